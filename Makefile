@@ -3,23 +3,25 @@ BIN := .venv/bin
 EXTRAS_test := [test]
 EXTRAS_bench := [test,bench]
 
-.PHONY: install demo test lint bench pins
+.PHONY: install links demo test lint bench pins
 
 demo: install
 	$(BIN)/gaugecool map --out out/demo
 
-install: .venv/has-core
+install: .venv/has-core links
+
+# Editors and mypy cannot follow the editable install's two folders, but they can follow links.
+links:
+	@rm -rf build/links && mkdir -p build/links/gaugecool
+	@cd build/links/gaugecool && ln -s ../../../sweep/[!_]* ../../../sweep/_*.py ../../../kernels .
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
 
-# mypy cannot follow the editable install's two folders, so it gets them as one package.
-lint: .venv/has-test
+lint: .venv/has-test links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -R sweep build/typed/gaugecool && cp -R kernels build/typed/gaugecool/kernels
-	MYPYPATH=build/typed $(BIN)/mypy -p gaugecool
+	$(BIN)/mypy
 
 bench: .venv/has-bench
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(TABLES)

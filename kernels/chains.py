@@ -11,7 +11,7 @@ from gaugecool.kernels import eigenvalues, links, measurement, su2
 from gaugecool.kernels.model import PARAMETER_ROWS, Model
 from gaugecool.kernels.noise import noise_rows
 from gaugecool.kernels.program import Clock, program
-from gaugecool.kernels.schedule import DRIFT_EDGES, Y_EDGES, Schedule
+from gaugecool.kernels.sampling.schedule import DRIFT_EDGES, Y_EDGES, Schedule
 from gaugecool.kernels.simd.jit import compiled, lane_array, native_width
 
 Floats = NDArray[np.float64]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gaugecool.kernels.complexes import ZERO, Complex, total
 from gaugecool.kernels.elementary import log
 from gaugecool.kernels.model import Model
-from gaugecool.kernels.schedule import (
+from gaugecool.kernels.sampling.schedule import (
     CUTOFFS,
     DIVERGED_DELTA_F,
     DIVERGED_Y,

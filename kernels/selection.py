@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gaugecool.kernels.elementary import as_index
 from gaugecool.kernels.model import PARAMETER_ROWS, Setting
 from gaugecool.kernels.noise import noise_rows
-from gaugecool.kernels.schedule import ESCAPED_Y
+from gaugecool.kernels.sampling.schedule import ESCAPED_Y
 from gaugecool.kernels.simd.control import Counter, Int, loop, repeat
 from gaugecool.kernels.simd.jit import compiled, lane_array
 from gaugecool.kernels.simd.lanes import Real, lane_numbers

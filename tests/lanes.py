@@ -4,7 +4,7 @@ import numpy as np
 
 from gaugecool.kernels.chains import Chains
 from gaugecool.kernels.noise import generator_states
-from gaugecool.kernels.schedule import Schedule
+from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import compiled, lane_array, native_width
 from gaugecool.kernels.simd.memory import load, store
 

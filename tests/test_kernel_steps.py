@@ -6,7 +6,7 @@ import reference
 from lanes import chains, get_state, set_state, states
 from reference import matched, normals
 
-from gaugecool.kernels.schedule import POWERS
+from gaugecool.kernels.sampling.schedule import POWERS
 
 BETA = (1.3 + 0.4j, 0.7 - 0.1j)
 METHODS = ["none", "gradient", "optimal", "euler", "splitting"]

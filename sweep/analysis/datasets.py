@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from gaugecool.errors import InputError
-from gaugecool.spec.points import Settings
+from gaugecool.spec.grid import Settings
 
 
 def settings_of(ds: Any) -> Settings:

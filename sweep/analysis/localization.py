@@ -6,8 +6,8 @@ import xarray as xr
 from gaugecool import theory
 from gaugecool.analysis.datasets import in_order, settings_of
 from gaugecool.errors import InputError
-from gaugecool.kernels.schedule import ESCAPED_Y
-from gaugecool.spec.points import Settings
+from gaugecool.kernels.sampling.schedule import ESCAPED_Y
+from gaugecool.spec.grid import Settings
 from gaugecool.store.variables import Status, is_finished
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gaugecool.analysis.datasets import grid_dims, settings_of
-from gaugecool.spec.points import describe
+from gaugecool.spec.grid import describe
 from gaugecool.store.reasons import REASONS, Verdict
 from gaugecool.store.variables import Status, is_finished
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gaugecool.compute.summary import summarize
 from gaugecool.kernels.chains import Chains
 from gaugecool.kernels.noise import generator_states
-from gaugecool.kernels.schedule import Schedule
+from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import source_digest
 from gaugecool.spec.points import Points
 from gaugecool.store.variables import Data

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gaugecool.compute.autocorrelation import Estimate, centre, estimate
 from gaugecool.compute.verdict import judge
 from gaugecool.kernels.chains import Results
-from gaugecool.kernels.schedule import DRIFT_EDGES, POWERS, Schedule, block_sizes
+from gaugecool.kernels.sampling.schedule import DRIFT_EDGES, POWERS, Schedule, block_sizes
 from gaugecool.spec.points import Points
 from gaugecool.store.variables import VARIABLES, Data, Status
 from gaugecool.theory.weyl import moments

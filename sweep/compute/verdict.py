@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.schedule import CUTOFFS, DRIFT_EDGES, ESCAPED_Y, POWERS, Y_EDGES
+from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, ESCAPED_Y, POWERS, Y_EDGES
 from gaugecool.spec.points import Points
 from gaugecool.store.reasons import REASONS
 from gaugecool.store.variables import Data, Status

@@ -12,9 +12,10 @@ from matplotlib.transforms import ScaledTranslation
 from gaugecool import theory
 from gaugecool.analysis.datasets import grid_dims, in_order, settings_of
 from gaugecool.errors import InputError
-from gaugecool.kernels.schedule import POWERS
+from gaugecool.kernels.sampling.schedule import POWERS
 from gaugecool.plot import canvas
-from gaugecool.spec.points import Points, group_size
+from gaugecool.spec.grid import group_size
+from gaugecool.spec.points import Points
 from gaugecool.store.reasons import Verdict
 from gaugecool.store.variables import Status
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gaugecool import theory
 from gaugecool.analysis.datasets import grid_dims, in_order, settings_of
 from gaugecool.analysis.localization import localization
-from gaugecool.kernels.schedule import ESCAPED_Y
+from gaugecool.kernels.sampling.schedule import ESCAPED_Y
 from gaugecool.plot import canvas
 from gaugecool.store.reasons import Verdict
 from gaugecool.theory.strips import CLOSING_A

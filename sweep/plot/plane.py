@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gaugecool import theory
 from gaugecool.analysis.datasets import grid_dims, in_order, settings_of
 from gaugecool.plot import canvas
-from gaugecool.spec.points import group_size
+from gaugecool.spec.grid import group_size
 
 MOST_PANELS, MOST_SAMPLES = 9, 20_000
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.spec.points import Points, Settings, axes_of
+from gaugecool.spec.grid import Settings, axes_of
+from gaugecool.spec.points import Points
 from gaugecool.store.layout import Index, Layout
 from gaugecool.store.variables import bytes_of_a_point, is_finished
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.errors import RunError
-from gaugecool.kernels.schedule import Schedule
-from gaugecool.spec.points import Points, Settings, shape_of
+from gaugecool.kernels.sampling.schedule import Schedule
+from gaugecool.spec.grid import Settings, shape_of
+from gaugecool.spec.points import Points
 from gaugecool.store.chunks import CHECKPOINTS, Chunk
 from gaugecool.store.lease import Lease
 from gaugecool.store.location import StorageError

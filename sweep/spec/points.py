@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,12 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.schedule import Schedule
+from gaugecool.kernels.sampling.schedule import Schedule
+from gaugecool.spec.grid import Settings, column, group_size, shape_of
 from gaugecool.spec.methods import METHODS
 
 Floats = NDArray[np.float64]
-# Checked keys, defaults included: a tuple for each axis, and one value for each other key.
-Settings = Mapping[str, Any]
 
 # Points share a vector only if they take the same steps, so default steps come from a ladder.
 LADDER = np.array(
@@ -25,27 +23,6 @@ LADDER = np.array(
 )
 # Samples lie at most this far apart in the loop's own time N t, well within its correlation time.
 SAMPLE_SPACING = 0.04
-
-
-def axes_of(settings: Settings) -> dict[str, tuple[Any, ...]]:
-    return {name: value for name, value in settings.items() if isinstance(value, tuple)}
-
-
-def shape_of(settings: Settings) -> tuple[int, ...]:
-    return tuple(len(values) for values in axes_of(settings).values())
-
-
-def group_size(settings: Settings) -> int:
-    return int(settings["group"][3:-1])
-
-
-def describe(value: Any) -> str:
-    """A setting as a message shows it."""
-    if not isinstance(value, tuple):
-        return "the default" if value is None else repr(value)
-    if len(value) <= 6:
-        return repr(list(value))
-    return f"[{value[0]!r}, {value[1]!r}, …, {value[-1]!r}] ({len(value):,} values)"
 
 
 @dataclass
@@ -70,11 +47,7 @@ class Points:
         return Points(self.settings, self.indices[chosen])
 
     def column(self, name: str) -> NDArray[Any]:
-        axes = axes_of(self.settings)
-        if name not in axes:
-            return np.full(len(self), self.settings.get(name, 0))
-        places = np.unravel_index(self.indices, shape_of(self.settings))[list(axes).index(name)]
-        return np.array(axes[name])[places]
+        return column(self.settings, name, self.indices)
 
     @property
     def n(self) -> int:
@@ -161,7 +134,7 @@ class Points:
         """The positions of the points that can share vectors."""
         columns = self.method, self.column("N"), self.gradient_setting("iterations"), self.dt
         groups: dict[tuple[Any, ...], list[int]] = {}
-        for position, kind in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+        for position, kind in enumerate(zip(*(values.tolist() for values in columns), strict=True)):
             groups.setdefault(kind, []).append(position)
         schedules: dict[Schedule, list[int]] = {}
         for kind, positions in groups.items():

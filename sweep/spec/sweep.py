@@ -12,8 +12,9 @@ import numpy as np
 
 from gaugecool.errors import InputError, SweepWarning
 from gaugecool.spec.files import SweepFile
+from gaugecool.spec.grid import Settings, axes_of, describe, group_size, shape_of
 from gaugecool.spec.keys import COUPLING_KINDS, KEYS, KeyFault, key_name
-from gaugecool.spec.points import Points, Settings, axes_of, describe, group_size, shape_of
+from gaugecool.spec.points import Points
 from gaugecool.theory.weyl import LARGEST_COUPLING
 
 MOST_POINTS = 20_000_000

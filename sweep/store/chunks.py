@@ -13,7 +13,7 @@ from numcodecs import CRC32C, Zstd
 from numpy.typing import NDArray
 
 from gaugecool.errors import RunError
-from gaugecool.spec.points import Settings, shape_of
+from gaugecool.spec.grid import Settings, shape_of
 from gaugecool.store.layout import RUN_FOLDER, Index, Layout
 from gaugecool.store.location import Location
 from gaugecool.store.variables import VARIABLES, Data, Status, blank, inner_sizes, is_finished

@@ -17,11 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.errors import InputError
+from gaugecool.spec.grid import Settings, axes_of, describe, shape_of
 from gaugecool.spec.keys import KEYS
-from gaugecool.spec.points import Settings, axes_of, describe, shape_of
 from gaugecool.spec.sweep import check_size, to_json
+from gaugecool.store.coordinates import coordinates
 from gaugecool.store.location import Location, StorageError
-from gaugecool.store.variables import coordinates, inner_sizes, variables_of
+from gaugecool.store.variables import inner_sizes, variables_of
 
 FORMAT_VERSION = 1
 ROOT = "zarr.json"

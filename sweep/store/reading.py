@@ -11,11 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gaugecool.errors import SweepWarning
-from gaugecool.spec.points import axes_of
+from gaugecool.spec.grid import axes_of
 from gaugecool.store.chunks import Chunk, read_status
+from gaugecool.store.coordinates import coordinates
 from gaugecool.store.layout import Layout
 from gaugecool.store.location import Location, StorePath, locate
-from gaugecool.store.variables import VARIABLES, coordinates, inner_sizes, is_finished, variables_of
+from gaugecool.store.variables import VARIABLES, inner_sizes, is_finished, variables_of
 
 
 class _SortedVariable:

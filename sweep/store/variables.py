@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
-from gaugecool.spec.keys import KEYS
-from gaugecool.spec.points import Settings, group_size
+from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
+from gaugecool.spec.grid import Settings, group_size
 from gaugecool.store.reasons import REASONS, Verdict
 
 Data = dict[str, NDArray[Any]]
@@ -129,24 +128,3 @@ def bytes_of_a_point(settings: Settings) -> int:
         np.dtype(variable.dtype).itemsize * int(np.prod([sizes[dim] for dim in variable.dims]))
         for variable in variables_of(settings).values()
     )
-
-
-def coordinates(settings: Settings) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
-    """Values and attributes. A key that could be an axis, but is fixed, is a scalar coordinate."""
-    entries: dict[str, tuple[Any, str]] = {
-        name: (value, KEYS[name].meaning) for name, value in settings.items() if KEYS[name].axis
-    }
-    entries |= {
-        "k": (POWERS, "power of the loop P"),
-        "replica": (np.arange(settings["replicas"]), "independent chain"),
-        "y_bin": (Y_EDGES, "lower edge of a bin in y; the last bin is open"),
-        "drift_bin": (DRIFT_EDGES, "lower edge of a bin in drift over its bound on SU(n)"),
-        "cutoff": (CUTOFFS, "cutoff Y on y"),
-    }
-    if trace := settings["trace"]:
-        times = np.arange(1, trace + 1) * (settings["burn_in"] + settings["time"]) / trace
-        entries["t"] = (times, "Langevin time from the start of burn-in")
-        entries["j"] = (np.arange(group_size(settings)), "eigenvalue")
-    return {
-        name: (np.array(value), {"description": text}) for name, (value, text) in entries.items()
-    }

@@ -1,0 +1,1 @@
+"""Complex numbers, elementary functions, matrices, spectra and normals. No physics."""

@@ -1,0 +1,25 @@
+"""What several commands share."""
+
+from collections.abc import Callable, Iterable
+
+import click
+
+from gaugecool.errors import RunError
+
+POSITIVE = click.FloatRange(0, min_open=True)
+
+
+def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
+    threads = click.IntRange(1, 4096)
+    workers = click.option(
+        "--workers", type=threads, metavar="K", help="Local threads [all cores]."
+    )
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Use this dask cluster instead."
+    )
+    return workers(scheduler(command))
+
+
+def require_success(failures: Iterable[str]) -> None:
+    if reasons := "; ".join(sorted(failures)[:5]):
+        raise RunError(f"Some points failed: {reasons}\nRun the same command again to retry them.")

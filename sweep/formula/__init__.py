@@ -1,0 +1,1 @@
+"""A user's formulas, read as data."""

@@ -1,0 +1,31 @@
+"""The labels of a sweep's results."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
+from gaugecool.spec.grid import Settings, group_size
+from gaugecool.spec.keys import KEYS
+
+
+def coordinates(settings: Settings) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
+    """Values and attributes. A key that could be an axis, but is fixed, is a scalar coordinate."""
+    entries: dict[str, tuple[Any, str]] = {
+        name: (value, KEYS[name].meaning) for name, value in settings.items() if KEYS[name].axis
+    }
+    entries |= {
+        "k": (POWERS, "power of the loop P"),
+        "replica": (np.arange(settings["replicas"]), "independent chain"),
+        "y_bin": (Y_EDGES, "lower edge of a bin in y; the last bin is open"),
+        "drift_bin": (DRIFT_EDGES, "lower edge of a bin in drift over its bound on SU(n)"),
+        "cutoff": (CUTOFFS, "cutoff Y on y"),
+    }
+    if trace := settings["trace"]:
+        times = np.arange(1, trace + 1) * (settings["burn_in"] + settings["time"]) / trace
+        entries["t"] = (times, "Langevin time from the start of burn-in")
+        entries["j"] = (np.arange(group_size(settings)), "eigenvalue")
+    return {
+        name: (np.array(value), {"description": text}) for name, (value, text) in entries.items()
+    }
