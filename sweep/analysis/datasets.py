@@ -1,27 +1,233 @@
-"""What a Dataset of results says about itself, also after the user has selected from it."""
+"""What a Dataset of results says about itself, after whatever the user has done to it.
+
+xarray hands a Dataset's attributes on to every subset, reordering and concatenation of it, so
+they say nothing sure about the data beside them. The coordinates do, and so they come first.
+"""
 
 import json
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gaugecool.errors import InputError
-from gaugecool.spec.grid import Settings
+from gaugecool.spec.keys import KEYS
+from gaugecool.store.variables import VARIABLES, is_finished
+
+INNER_DIMS = frozenset(dim for variable in VARIABLES.values() for dim in variable.dims)
+_FLAGS = ("status", "verdict", "reason")
 
 
-def settings_of(ds: Any) -> Settings:
-    """The recorded sweep. Use its fixed keys only: the coordinates say what the axes are now."""
-    if not isinstance(ds, xr.Dataset) or "sweep" not in ds.attrs or "status" not in ds:
+class Labels(dict[str, Any]):
+    """Settings as a Dataset shows them. To read a key that it leaves unclear is an InputError."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.unclear: dict[str, str] = {}
+
+    def __missing__(self, name: str) -> Any:
+        raise InputError(self.unclear[name]) if name in self.unclear else KeyError(name)
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self.unclear
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+
+def _recorded(ds: Any) -> dict[str, Any]:
+    if isinstance(ds, xr.DataArray):
+        raise InputError(f"This is one variable ({ds.name}). Pass the whole Dataset.")
+    if not isinstance(ds, xr.Dataset) or not ("sweep" in ds.attrs or "group" in ds.coords):
         raise InputError("These are not a sweep's results. Pass the Dataset from `run` or `load`.")
-    return dict(json.loads(ds.attrs["sweep"]))
+    require(ds, "status")
+    try:
+        return dict(json.loads(ds.attrs.get("sweep", "{}")))
+    except (TypeError, ValueError):
+        raise InputError("The attribute `sweep` was changed. Load the results again.") from None
+
+
+def require(ds: xr.Dataset, *names: str) -> None:
+    """Refuse a Dataset that lacks one of these variables or coordinates."""
+    if missing := [name for name in names if name not in ds.variables]:
+        raise InputError(
+            f"These results have no {', '.join(missing)}. Pass a sweep's results that do, and "
+            "select from them without dropping variables or labels."
+        )
 
 
 def grid_dims(ds: xr.Dataset) -> list[str]:
-    return [str(dim) for dim in ds["status"].dims]
+    """The dimensions that run over points, whether or not they are named after a key."""
+    return [str(dim) for dim in ds["status"].dims if dim not in INNER_DIMS]
 
 
-def in_order(ds: xr.Dataset) -> xr.Dataset:
-    """Plain `open_zarr` gives the axes of an extended store in the order in which they grew."""
-    settings_of(ds)
-    unsorted = [dim for dim in grid_dims(ds) if not ds.indexes[dim].is_monotonic_increasing]
-    return ds.sortby(unsorted) if unsorted else ds
+def key_names(ds: xr.Dataset) -> list[str]:
+    """The coordinates that are keys or a formula's parameters, fixed or not, in the keys' order."""
+    names = [*KEYS, *(name for name in _recorded(ds) if name not in KEYS)]
+    return [name for name in names if name in ds.coords]
+
+
+def _plain(name: str, values: Any) -> list[Any]:
+    """Python values. `concat` fills in NaN where only some of its parts have a key."""
+    plain = [None if pd.isna(value) else value for value in np.ravel(values).tolist()]
+    if name in ("N", "iterations", "seed", "replicas"):
+        return [int(value) if isinstance(value, float) else value for value in plain]
+    return plain
+
+
+def _read_label(settings: Labels, name: str, label: xr.DataArray) -> None:
+    values = _plain(name, label.values)
+    distinct = list(dict.fromkeys(values))
+    can_be_axis = name not in KEYS or KEYS[name].axis
+    if label.dims == (name,) and can_be_axis:
+        settings[name] = tuple(values)
+    elif len(distinct) != 1:
+        dim = label.dims[0]
+        settings.unclear[name] = (
+            f"These results mix several values of {name} ({', '.join(map(str, distinct[:4]))}), "
+            f"and this needs one. Select it first, as in ds.isel({dim}=0)."
+        )
+    elif name == "group" and not str(distinct[0]).startswith("SU("):
+        settings.unclear[name] = (
+            f"group = {distinct[0]!r} names no group. Label it as in 'SU(3)', or let "
+            "xr.concat(parts, 'group') do that."
+        )
+    elif distinct[0] is not None:
+        settings[name] = distinct[0]
+
+
+def settings_of(ds: Any) -> Labels:
+    """The settings of these very points: a tuple for each axis, one value for each fixed key.
+
+    A key that is mixed (as the group after a concat, or A in a list of points), or whose label
+    was dropped, is `in` them, but raises InputError when read. Its values are then `ds[name]`,
+    and the settings of a single point or curve are clear again.
+    """
+    recorded, settings = _recorded(ds), Labels()
+    for name in dict.fromkeys([*recorded, *key_names(ds)]):
+        value = recorded.get(name)
+        if name in ds.coords:
+            _read_label(settings, name, ds[name])
+        elif name in ds.dims or isinstance(value, list):
+            settings.unclear[name] = (
+                f"These results have lost their label {name}. Select without drop=True, and do "
+                "not rename or average over it. To join seeds, use `pool`."
+            )
+        elif name in KEYS and isinstance(value, str) and name != "action":
+            settings[name] = KEYS[name].parse(value)
+        else:
+            settings[name] = value
+    return settings
+
+
+def _unstacked(ds: xr.Dataset) -> xr.Dataset:
+    stacked = [dim for dim in ds.dims if isinstance(ds.indexes.get(dim), pd.MultiIndex)]
+    if not stacked:
+        return ds
+    if not all(ds.indexes[dim].is_unique for dim in stacked):
+        raise InputError(f"{stacked[0]} repeats a point. Use ds.drop_duplicates({stacked[0]!r}).")
+    return ds.unstack(stacked)
+
+
+def _as_declared(variable: xr.DataArray) -> xr.DataArray:
+    """`where` spreads a variable over its condition's dimensions, and makes counts NaN."""
+    declared = VARIABLES[str(variable.name)]
+    for dim in INNER_DIMS.intersection(variable.dims).difference(declared.dims):
+        first = variable.isel({dim: 0}, drop=True)
+        for place in range(1, variable.sizes[dim]):
+            first = first.fillna(variable.isel({dim: place}, drop=True))
+        variable = first
+    if np.dtype(declared.dtype).kind in "iu" and variable.dtype != declared.dtype:
+        return variable.fillna(0).astype(declared.dtype)
+    return variable
+
+
+def _refuse_arithmetic(ds: xr.Dataset) -> None:
+    status, recorded = ds["status"], _recorded(ds)
+    if status.dtype == VARIABLES["status"].dtype:
+        return
+    lost = [k for k, v in recorded.items() if isinstance(v, list) and k not in ds.variables]
+    flags = np.concatenate([ds[name].values.ravel() for name in _FLAGS if name in ds])
+    masked = np.isnan(flags)
+    if (lost and not masked.any()) or not np.isin(flags[~masked], np.arange(256)).all():
+        raise InputError(
+            "These results were averaged or interpolated, which leaves their errors and verdicts "
+            "without meaning. Pass them as they were. To join seeds, use `pool`."
+        )
+
+
+def _refuse_mixed_groups(ds: xr.Dataset) -> None:
+    """Without a label for the group, a concat can hide a second one. Its exact values tell."""
+    from gaugecool.theory.weyl import moments
+
+    if "group" in ds.coords or not {"exact", "beta1", "beta2", "k"} <= set(ds.variables):
+        return
+    group, dims = _recorded(ds)["group"], grid_dims(ds)
+    finished = np.flatnonzero(is_finished(ds["status"].values))
+    if not dims or not len(finished):
+        return
+    sample = finished[np.linspace(0, len(finished) - 1, min(len(finished), 16)).astype(int)]
+    places = np.unravel_index(sample, ds["status"].shape)
+    chosen = {dim: xr.Variable("sample", place) for dim, place in zip(dims, places, strict=True)}
+    points = ds[["exact", "beta1", "beta2"]].isel(chosen).compute()
+    points = points.isel(k=0) if "k" in points.dims else points
+    points = points.isel(sample=np.isfinite(points["exact"] * points["beta1"]).values)
+    couplings = points["beta1"].values, points["beta2"].values
+    expected = moments(int(group[3:-1]), *couplings, (int(points["k"]), 1))[:, 0]
+    if not np.allclose(expected, points["exact"]):
+        raise InputError(
+            f"These results are recorded as {group}, but some are of another group. Open each "
+            "part with `load`, which labels its group, before you join them."
+        )
+
+
+def _sorted(ds: xr.Dataset, dim: str) -> xr.Dataset:
+    index = ds.indexes[dim]
+    if index.dtype.kind == "c":
+        order = np.argsort(index.values, kind="stable")
+    elif index.is_monotonic_increasing:
+        return ds
+    else:
+        order = index.argsort(kind="stable")
+    return ds if (np.diff(order) == 1).all() else ds.isel({dim: order})
+
+
+def tidy(ds: Any, *needed: str, repeats: bool = False) -> xr.Dataset:
+    """The results in the form that `load` gives, or an InputError that says why they cannot be.
+
+    Stacked dimensions are unstacked, the grid's come first in each variable, every dimension
+    has labels, and the axes are sorted. Points that `where` has masked are pending. Inner
+    dimensions such as k may have become scalars. `needed` are variables that must be there.
+    `repeats` allows a label twice along an axis, as when two groups were joined along A.
+    """
+    _recorded(ds)
+    require(ds, *needed)
+    if empty := [dim for dim, size in ds.sizes.items() if not size]:
+        raise InputError(f"These results are empty: no {empty[0]} is left. Select more.")
+    _refuse_arithmetic(ds)
+    ds = _unstacked(ds)
+    ds = ds.assign({name: _as_declared(ds[name]) for name in VARIABLES if name in ds.data_vars})
+    dims = grid_dims(ds)
+    if unlabelled := [dim for dim in ds.dims if dim in {*INNER_DIMS, *KEYS} - set(ds.coords)]:
+        require(ds, *map(str, unlabelled))
+    ds = ds.assign_coords({dim: np.arange(ds.sizes[dim]) for dim in dims if dim not in ds.coords})
+    for dim in map(str, ds.dims):
+        if dim not in ds.indexes:
+            continue
+        if not repeats and not ds.indexes[dim].is_unique:
+            raise InputError(
+                f"These results hold a value of {dim} twice. Join different sweeps along a new "
+                f"dimension, as in xr.concat(parts, 'group'), or use ds.drop_duplicates({dim!r})."
+            )
+        ds = _sorted(ds, dim)
+    # A concat with data_vars="different" leaves some variables without the new dimension.
+    narrow = [n for n in VARIABLES if n in ds.data_vars and not set(dims) <= set(ds[n].dims)]
+    ds = ds.assign({name: ds[name].broadcast_like(ds["status"]) for name in narrow})
+    inner = dict.fromkeys(dim for v in VARIABLES.values() for dim in v.dims if dim in ds.dims)
+    ds = ds.transpose(*dims, *sorted(inner, key=lambda dim: dim != "replica"), ...)
+    _refuse_mixed_groups(ds)
+    return ds  # type: ignore[no-any-return]
+
+
+in_order = tidy
