@@ -3,7 +3,7 @@ BIN := .venv/bin
 EXTRAS_test := [test]
 EXTRAS_bench := [test,bench]
 
-.PHONY: install links demo test lint bench pins
+.PHONY: install links demo test test-all test-slow lint bench pins
 
 demo: install
 	$(BIN)/gaugecool map --out out/demo
@@ -17,6 +17,12 @@ links:
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+test-all: test test-slow
+
+# What takes long or needs root. A test that cannot run here is skipped, with the reason.
+test-slow: .venv/has-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow -rs
 
 lint: .venv/has-test links
 	$(BIN)/ruff check .

@@ -19,10 +19,11 @@ from gaugecool.errors import RunError
 from gaugecool.service import cluster
 from gaugecool.service.plan import Plan, grid_mask
 from gaugecool.service.progress import Progress
-from gaugecool.service.task import Outcome, Stopped, Task, describe_failure, run_chunk, stop
+from gaugecool.service.stopping import stop
+from gaugecool.service.task import Outcome, Task, describe_failure, run_chunk
 from gaugecool.store.chunks import Chunk, read_status
 from gaugecool.store.layout import Index, Layout
-from gaugecool.store.lease import Lease
+from gaugecool.store.lease import Lease, Stopped
 from gaugecool.store.location import StorageError
 from gaugecool.store.variables import Data, Status, blank
 

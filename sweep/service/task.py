@@ -1,37 +1,21 @@
 """What a worker does with one chunk: read it, compute what is missing, write it. Safe to repeat."""
 
+import threading
 import time
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.errors import RunError
 from gaugecool.kernels.sampling.schedule import Schedule
+from gaugecool.service.stopping import stoppable
 from gaugecool.spec.grid import Settings, shape_of
 from gaugecool.spec.points import Points
 from gaugecool.store.chunks import CHECKPOINTS, Chunk
-from gaugecool.store.lease import Lease
+from gaugecool.store.lease import Lease, Stopped
 from gaugecool.store.location import StorageError
 from gaugecool.store.variables import Data, Status, blank, is_finished
-
-# In this process, by the token of their run.
-_stopped: set[str] = set()
-_active: Counter[str] = Counter()
-
-
-class Stopped(RunError):
-    """The run has ended, or this worker does not see its store."""
-
-
-def stop(token: str, grace: float = 0) -> None:
-    """Have a run's tasks in this process save their chains and end."""
-    _stopped.add(token)
-    deadline = time.monotonic() + grace
-    while _active[token] and time.monotonic() < deadline:
-        time.sleep(0.01)
 
 
 @dataclass(frozen=True)
@@ -60,7 +44,8 @@ def describe_failure(error: BaseException) -> str:
 
 
 class _Work:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, stopping: threading.Event) -> None:
+        self.stopping = stopping
         self.task, self.outcome, self.unsaved = task, Outcome(), False
         self.saved = self.reported = self.checked = time.monotonic()
         self.require_lease()
@@ -90,8 +75,8 @@ class _Work:
         if self.task.lease and time.monotonic() - self.checked > self.task.report_seconds:
             self.checked = time.monotonic()
             with suppress(StorageError):  # chains need no store until they finish
-                return self.task.token in _stopped or not self.task.lease.impatient().is_held()
-        return self.task.token in _stopped
+                return self.stopping.is_set() or not self.task.lease.impatient().is_held()
+        return self.stopping.is_set()
 
     def report(self, share: float) -> None:
         from distributed import get_worker
@@ -149,10 +134,7 @@ class _Work:
 
 
 def run_chunk(task: Task) -> Outcome:
-    if task.token in _stopped:
-        raise Stopped("the run has ended")
-    _active[task.token] += 1
-    try:
-        return _Work(task).run()
-    finally:
-        _active[task.token] -= 1
+    with stoppable(task.token) as stopping:
+        if stopping.is_set():
+            raise Stopped("the run has ended")
+        return _Work(task, stopping).run()

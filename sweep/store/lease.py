@@ -20,7 +20,7 @@ from typing import Any
 
 import psutil
 
-from gaugecool.errors import InputError
+from gaugecool.errors import InputError, RunError
 from gaugecool.store.layout import RUN_FOLDER
 from gaugecool.store.location import Folder, Location, StorageError
 
@@ -28,6 +28,10 @@ RENEWAL_SECONDS = 1.0
 WATCH_SECONDS = 6.0
 EXPIRY_SECONDS = 30.0
 _PREFIX = f"{RUN_FOLDER}/lease-"
+
+
+class Stopped(RunError):
+    """The run has ended, or this worker does not see its store."""
 
 
 def _lease_keys(location: Location) -> list[str]:

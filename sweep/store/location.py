@@ -85,6 +85,22 @@ class Location(ABC):
     def _keys(self, prefix: str, limit: int | None) -> list[str]: ...
 
 
+def _sync_folder(folder: Path) -> None:
+    """A rename is on the disk only when its folder is. Some file systems cannot say."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    """A folder that cannot be read must not pass for an empty one."""
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
+
+
 class Folder(Location):
     def _diagnosis(self, error: Exception) -> tuple[str, bool]:
         if not isinstance(error, OSError):
@@ -111,6 +127,8 @@ class Folder(Location):
                     file.flush()
                     os.fsync(file.fileno())
             draft.replace(path)
+            if durable:
+                _sync_folder(path.parent)
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
@@ -133,7 +151,7 @@ class Folder(Location):
 
     def _keys(self, prefix: str, limit: int | None) -> list[str]:
         keys: list[str] = []
-        for folder, _, names in os.walk(Path(self.address, prefix)):
+        for folder, _, names in os.walk(Path(self.address, prefix), onerror=_raise_unless_absent):
             inner = Path(folder).relative_to(self.address)
             keys += [(inner / n).as_posix() for n in names if not n.endswith(UNFINISHED_WRITE)]
             if limit and len(keys) >= limit:

@@ -1,0 +1,35 @@
+"""Asking the tasks in this process to save their chains and end."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# Each running task's flag, with the token of its run.
+_running: dict[threading.Event, str] = {}
+_ended_runs: set[str] = set()
+
+
+@contextmanager
+def stoppable(token: str) -> Iterator[threading.Event]:
+    """For a task of the run `token`: a flag that is set when it must save its work and end."""
+    flag = threading.Event()
+    _running[flag] = token
+    if token in _ended_runs:
+        flag.set()
+    try:
+        yield flag
+    finally:
+        del _running[flag]
+
+
+def stop(token: str | None, grace: float = 0) -> None:
+    """End a run for good, or with None every task that runs now. Wait up to `grace` seconds."""
+    if token:
+        _ended_runs.add(token)
+    flags = [flag for flag, run in _running.copy().items() if token in (None, run)]
+    for flag in flags:
+        flag.set()
+    deadline = time.monotonic() + grace
+    while any(flag in _running for flag in flags) and time.monotonic() < deadline:
+        time.sleep(0.01)
