@@ -4,11 +4,14 @@ import codecs
 import os
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from gaugecool.errors import InputError
+from gaugecool.formula.tokens import plain_name
 from gaugecool.spec.keys import KeyFault, key_name
 from gaugecool.spec.values import DECIMAL_COMMA, TYPOGRAPHY
 
@@ -68,7 +71,8 @@ class SweepFile:
         code = [line.partition("#")[0] for line in self.lines]
         for number, line in enumerate(code, 1):
             if re.fullmatch(r"\s*\[+\s*[A-Za-z_][\w. -]*\]+\s*", line) and not self._is_axis(line):
-                raise self._error(number, "a sweep file has no sections. Remove this line")
+                raise self._error(number, "a sweep file has no sections but [parameters], [observables] and "
+                    "[[points]]. Remove this line")
             takes_decimals = not re.match(r"\s*(n|seed|iterations)\b", line, re.IGNORECASE)
             if takes_decimals and _COMMA_LIST.search(line[:1000]):
                 raise self._error(number, DECIMAL_COMMA)
@@ -88,18 +92,28 @@ class SweepFile:
     def _is_axis(header: str) -> bool:
         """[A] with start, stop and step below it is TOML's other way to write a range."""
         try:
-            return bool(key_name(header.strip("[] \t")))
+            return bool(key_name(header.strip("[] \t").partition(".")[0]))
         except KeyFault:
             return False
 
+    def _keys_by_line(self) -> Iterator[tuple[int, str]]:
+        """Each line's key. One in a table is named like parameters.mu."""
+        table = ""
+        for number, line in enumerate(self.lines, 1):
+            header = re.match(r"\s*\[+([^\W\d][\w. -]*)\]", line)
+            written = header[1] if header else table + line.partition("=")[0]
+            first, *rest = (part.strip(" \t\"'") for part in written.split("."))
+            if header:
+                table = f"{written}."
+            with suppress(KeyFault):
+                first = key_name(first)
+            yield number, ".".join([first, *map(plain_name, rest[:1])])
+
     def located(self, error: InputError) -> InputError:
         """The error, with this file's name, and the line of the key that is to blame."""
-        for number, line in enumerate(self.lines, 1):
-            written = line.partition("=")[0].strip(" \t\"'")
-            try:
-                name = key_name(written)
-            except KeyFault:
-                name = written
-            if isinstance(error, KeyFault) and error.key and name == error.key:
-                return InputError(f"{self.name}, line {number}: {error}")
+        key = error.key if isinstance(error, KeyFault) else ""
+        for wanted in filter(None, (key, key.partition(".")[0])):
+            for number, name in self._keys_by_line():
+                if name == wanted:
+                    return InputError(f"{self.name}, line {number}: {error}")
         return InputError(f"{self.name}: {error}")

@@ -14,6 +14,7 @@ from gaugecool.errors import InputError
 from gaugecool.spec import values
 
 COUPLING_KINDS = (("A", "B"), ("beta", "kappa", "mu"), ("beta1", "beta2"))
+COUPLINGS = tuple(name for kind in COUPLING_KINDS for name in kind)
 
 
 class KeyFault(InputError):
@@ -59,8 +60,8 @@ class Key:
             raise ValueError("the axis is empty. Give it at least one value")
         parsed = self._adapter.validate_python(entries)
         if any(isinstance(value, complex) for value in parsed):
-            raise ValueError("an axis must be real. Give one complex value, or sweep A and B")
-        if any(self.name in kind for kind in COUPLING_KINDS):
+            return tuple(sorted(set(parsed), key=lambda z: (z.real, z.imag)))
+        if self.name in COUPLINGS or self.kind is _COMPLEX:
             # What round-off leaves of the 0 in arange(-1, 1, 0.1).
             dust = 1e-12 * max(-min(parsed), 0)
             parsed = [0.0 if abs(value) < dust else value for value in parsed]
@@ -90,20 +91,39 @@ KEYS = {
     for key in (
         Key("model", _choice("links", "eigenvalues"), "what is stepped", "links", axis=False),
         Key("group", _kind(str, values.group), "the gauge group", "SU(2)", axis=False),
+        Key("action", None, "the action S as a formula, in place of the couplings", axis=False),
         Key("A", _real(), "coupling: β₁ = β₂ = (A + iB)/2"),
         Key("B", _real(), "coupling: β₁ = β₂ = (A + iB)/2", 0.0),
         Key("beta", _COMPLEX, "coupling: β₁ = β + κ e^μ, β₂ = conj β + κ e^−μ"),
         Key("kappa", _COMPLEX, "hopping parameter κ", 0.0),
         Key("mu", _COMPLEX, "chemical potential μ", 0.0),
-        Key("beta1", _COMPLEX, "coupling β₁ of tr P", axis=False),
-        Key("beta2", _COMPLEX, "coupling β₂ of tr P⁻¹", axis=False),
+        Key("beta1", _COMPLEX, "coupling β₁ of tr P"),
+        Key("beta2", _COMPLEX, "coupling β₂ of tr P⁻¹"),
+        Key("parameters", None, "a table of the formulas' parameters", axis=False),
+        Key("points", None, "a list of points that is no grid", axis=False),
         Key("N", _whole(1, 16_384), "number of links", 1),
         Key("cooling", _choice("none", "gradient", "optimal"), "gauge cooling of links", "optimal"),
         Key("alpha", _real(ge=0, le=1e9), "strength α of gradient cooling", 1.0),
         Key("iterations", _whole(0, 1000), "gradient cooling iterations after each step", 5),
-        Key("scheme", _choice("splitting", "euler"), "integrator of eigenvalues", "splitting"),
+        Key("scheme", _choice("splitting", "euler"), "integrator", "splitting"),
+        Key("stabilization", _real(ge=0, le=1e15), "strength α_DS of dynamic stabilization", 0.0),
         Key("dt", _real(gt=0), "time step"),
         Key("seed", _whole(0, 2**63 - 1), "seed of the noise", 0),
+        Key(
+            "measure",
+            _choice("observables", "escape_rate"),
+            "what is measured",
+            "observables",
+            axis=False,
+        ),
+        Key("threshold", _real(gt=0, le=30), "the y that counts as an escape", 3.0, axis=False),
+        Key("observables", None, "a table of further formulas to average", axis=False),
+        Key(
+            "precision",
+            _real(ge=1e-9),
+            "the error wanted: absolute for O_1, relative for a rate",
+            axis=False,
+        ),
         Key("time", _real(gt=0), "Langevin time that is measured", axis=False),
         Key("burn_in", _real(ge=0), "Langevin time that is discarded before it", 3.0, axis=False),
         Key("replicas", _whole(1, 65_536), "independent chains for each point", 8, axis=False),
@@ -116,6 +136,10 @@ _SPELLINGS = {name.lower().replace("_", ""): name for name in KEYS} | {
     "κ": "kappa",
     "μ": "mu",
 }
+
+
+def parameter(name: str) -> Key:
+    return Key(name, _COMPLEX, "parameter of a formula")
 
 
 def key_name(written: str) -> str:

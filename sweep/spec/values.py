@@ -78,7 +78,7 @@ def whole(value: Any) -> int:
 
 
 def word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
 def group(value: Any) -> str:

@@ -6,15 +6,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
-from gaugecool.spec.grid import Settings, group_size
-from gaugecool.spec.keys import KEYS
+from gaugecool.spec.grid import POINT, Settings, group_size, listed_keys, values_of
+from gaugecool.spec.keys import COUPLINGS, KEYS, parameter
+
+
+def _meaning(settings: Settings, name: str) -> str:
+    if name == POINT:
+        return "entry of the list of points"
+    built_in = name in KEYS and not (name in COUPLINGS and "action" in settings)
+    return (KEYS[name] if built_in else parameter(name)).meaning
+
+
+def dims_of(settings: Settings, name: str, values: NDArray[Any]) -> tuple[str, ...]:
+    """The dimensions of a coordinate. The keys of a list of points lie along that list."""
+    return (POINT if name in listed_keys(settings) else name,) * values.ndim
 
 
 def coordinates(settings: Settings) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
     """Values and attributes. A key that could be an axis, but is fixed, is a scalar coordinate."""
     entries: dict[str, tuple[Any, str]] = {
-        name: (value, KEYS[name].meaning) for name, value in settings.items() if KEYS[name].axis
+        name: (value, _meaning(settings, name))
+        for name, value in settings.items()
+        if name not in KEYS or KEYS[name].axis
     }
+    for name in listed_keys(settings):
+        entries[name] = (values_of(settings, name), _meaning(settings, name))
     entries |= {
         "k": (POWERS, "power of the loop P"),
         "replica": (np.arange(settings["replicas"]), "independent chain"),

@@ -1,0 +1,106 @@
+"""A sweep's formulas, and the names that they bring into its results."""
+
+import re
+import reprlib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from gaugecool.formula.reading import CONSTANTS, FUNCTIONS, canonical, parameters_in, read
+from gaugecool.formula.tokens import FormulaError, plain_name
+from gaugecool.spec.keys import COUPLINGS, KEYS, KeyFault
+
+MOST_PARAMETERS, MOST_OBSERVABLES = 24, 16
+SUFFIXES = ("", "_error_real", "_error_imag", "_exact")
+_DIMENSIONS = ("k", "replica", "y_bin", "drift_bin", "cutoff", "point")
+
+
+def named_entries(table: str, given: Any) -> dict[str, Any]:
+    """The table `parameters` or `observables`, sorted by its names' plain spelling."""
+    example = "kappa = 0.25" if table == "parameters" else 'square = "tr(P)^2"'
+    if not isinstance(given, Mapping):
+        raise KeyFault(
+            f"{table} must be a table of names. Write a line [{table}] at the end of the file, "
+            f"and lines like {example} below it. From Python, pass a dict.",
+            table,
+        )
+    most = MOST_PARAMETERS if table == "parameters" else MOST_OBSERVABLES
+    if len(given) > most:
+        raise KeyFault(f"There may be at most {most} {table}. Remove some.", table)
+    entries = {}
+    for written, value in given.items():
+        name = plain_name(str(written))
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
+            raise KeyFault(
+                f"{reprlib.repr(written)} cannot name one of the {table}. Use up to 40 Latin or "
+                "Greek letters, digits and _, with a letter first.",
+                f"{table}.{name}",
+            )
+        if name in entries:
+            raise KeyFault(f"{name} is given twice. Remove one.", f"{table}.{name}")
+        entries[name] = value
+    return dict(sorted(entries.items()))
+
+
+def check_names(given: Mapping[str, Any], parameters: Collection[str]) -> None:
+    """Each name becomes a folder in the store, and some disks ignore letter case."""
+    from gaugecool.store.variables import VARIABLES
+
+    of_traces = ("t", "j") if given.get("trace") else ()
+    taken = {name.lower(): f"the dimension {name}" for name in (*_DIMENSIONS, *of_traces)}
+    taken |= {name.lower(): f"the variable {name}" for name in VARIABLES}
+    taken |= {name.lower(): f"the key {name}" for name in KEYS}
+    freed = {name.lower() for name in COUPLINGS if "action" in given}
+    for table, names in (("parameters", parameters), ("observables", given.get("observables", ()))):
+        for name in names:
+            wanted = [name + end for end in (SUFFIXES if table == "observables" else [""])]
+            free = freed if table == "parameters" else set()
+            rival = next((taken[x] for x in map(str.lower, wanted) if x in taken.keys() - free), "")
+            if name in ("t", "j"):
+                rival = f"the dimension {name}"
+            if table == "parameters" and (name in (*CONSTANTS, "p") or name.lower() in FUNCTIONS):
+                rival = f"what {name} means in a formula"
+            if rival:
+                fix = f"Rename it, as in {name}_0."
+                if rival.startswith("the key"):
+                    fix += f" If you mean the key, move its line above [{table}]."
+                raise KeyFault(
+                    f"The {table[:-1]} {name} clashes with {rival}. {fix}", f"{table}.{name}"
+                )
+            taken |= {x.lower(): f"the {table[:-1]} {name}" for x in wanted}
+            freed.discard(name.lower())
+
+
+def _formula(key: str, text: Any, known: Collection[str]) -> str:
+    name = key.replace("observables.", "the observable ")
+    if not isinstance(text, str):
+        raise KeyFault(
+            f'{name} = {reprlib.repr(text)}: give one formula, in quotes, as in "-2*tr(P)".', key
+        )
+    try:
+        written = canonical(text, known)
+    except FormulaError as error:
+        raise KeyFault(f"In {name}, {error}", key) from None
+    if not read(written).has_loop:
+        raise KeyFault(f"Nothing in {name} depends on the loop P. Add a term like tr(P).", key)
+    return written
+
+
+def checked_formulas(
+    given: Mapping[str, Any], parameters: Collection[str], couplings: Collection[str]
+) -> dict[str, Any]:
+    """`action` and `observables` as canonical text. Between them they use every parameter."""
+    known = {*parameters, *couplings}
+    formulas: dict[str, Any] = {}
+    if "action" in given:
+        formulas["action"] = _formula("action", given["action"], known)
+    observables = {
+        name: _formula(f"observables.{name}", text, known)
+        for name, text in given.get("observables", {}).items()
+    }
+    texts = [*formulas.values(), *observables.values()]
+    for name in sorted(set(parameters).difference(*(parameters_in(read(x)) for x in texts))):
+        raise KeyFault(
+            f"The parameter {name} is unused: no formula names it. Use it, or remove it.",
+            f"parameters.{name}",
+        )
+    return formulas | ({"observables": observables} if observables else {})

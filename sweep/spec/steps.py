@@ -1,0 +1,50 @@
+"""Refusals and warnings about a sweep's couplings and steps."""
+
+import warnings
+
+import numpy as np
+
+from gaugecool.errors import InputError, SweepWarning
+from gaugecool.spec.grid import Settings, axes_of
+from gaugecool.spec.keys import KeyFault
+from gaugecool.spec.points import Points
+from gaugecool.theory.weyl import LARGEST_COUPLING
+
+MOST_STEPS = 1e15
+
+
+def check_steps(settings: Settings) -> None:
+    """Couplings and steps are at their worst in the corners of the grid."""
+    if "action" in settings or "time" not in settings:
+        return
+    numeric = {k: v for k, v in axes_of(settings).items() if not isinstance(v[0], str)}
+    corners = Points.spread_over({**settings, **{k: (v[0], v[-1]) for k, v in numeric.items()}})
+    if not np.all(np.abs(corners.couplings) <= LARGEST_COUPLING):
+        raise InputError(f"|β₁| or |β₂| exceeds {LARGEST_COUPLING:g}. Use smaller couplings.")
+    dt, time = corners.dt.max(), settings["time"]
+    if dt > time:
+        raise KeyFault(f"dt = {dt:g} is longer than time = {time:g}. Use a smaller dt.", "dt")
+    with np.errstate(over="ignore"):
+        if not corners.steps.max() <= MOST_STEPS:
+            raise KeyFault(
+                f"A chain would take more than {MOST_STEPS:g} steps. Use a shorter time and "
+                "burn_in, or a larger dt.",
+                "time",
+            )
+    # Up to here the step error of O_1 stays under about 0.02.
+    excess = (corners.dt / corners.accurate_dt) / 10 ** (1 / corners.of_method("order"))
+    if excess.max() > 1.001:
+        worst = excess.argmax()
+        warnings.warn(
+            f"dt = {corners.dt[worst]:g} is too large for these couplings and N: expect a large "
+            f"step error. Use {corners.accurate_dt[worst]:.2g} or less, or leave dt out.",
+            SweepWarning,
+            stacklevel=3,
+        )
+    elif (cooling_step := (corners.dt * corners.gradient_setting("alpha")).max()) > 1 / 16:
+        warnings.warn(
+            f"alpha · dt = {cooling_step:g} is too large: beyond 1/16, gradient cooling "
+            "overshoots. Use a smaller dt, or leave it out.",
+            SweepWarning,
+            stacklevel=3,
+        )
