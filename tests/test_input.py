@@ -128,7 +128,7 @@ def test_axes(axis):
         ("time = 2", "line 3.*each key once"),
         ("Time = 2", "given twice"),
         ("replica = 4", "line 3.*Did you mean replicas"),
-        ('scheme = "euler"', "line 3.*no effect"),
+        ("threshold = 2", "line 3.*no effect"),
         ("iterations = 3", "line 3.*no effect"),
         ('alpha = 3\nmodel = "eigenvalues"', "line 3.*no effect"),
         ('cooling = "optimum"', "line 3.*'optimal'"),

@@ -198,7 +198,8 @@ def test_a_newer_format_is_refused(store):
 def test_a_store_of_format_1_opens_and_extends(store):
     shutil.unpack_archive(Path(__file__).parent / "fixtures" / "format-1.zip", store)
     old = gc.load(store).compute()
-    assert_same_bits(xr.open_zarr(store).sortby("A"), old)
+    plain = xr.open_zarr(store).sortby("A")
+    assert_same_bits(plain, old.drop_vars(set(old.coords) - set(plain.coords)))
     assert old.status.values.tolist() == [[[1, 1], [2, 2]]] * 3
     assert (
         complex(old.observable.sel(A=1, B=0.2, N=1, k=1))

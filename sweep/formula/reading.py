@@ -78,7 +78,9 @@ class _Parser:
         if self._ahead[-1].kind != "end":
             raise self._unexpected(self._ahead[-1])
         if whole.loose_loop is not None:
-            cause = "P is a matrix, and stands only inside tr(…) or det(…). Write tr(P) or det(1 + P)"
+            cause = (
+                "P is a matrix, and stands only inside tr(…) or det(…). Write tr(P) or det(1 + P)"
+            )
             raise FormulaError(self._text, whole.loose_loop, cause)
         return whole.node
 

@@ -71,8 +71,11 @@ class SweepFile:
         code = [line.partition("#")[0] for line in self.lines]
         for number, line in enumerate(code, 1):
             if re.fullmatch(r"\s*\[+\s*[A-Za-z_][\w. -]*\]+\s*", line) and not self._is_axis(line):
-                raise self._error(number, "a sweep file has no sections but [parameters], [observables] and "
-                    "[[points]]. Remove this line")
+                raise self._error(
+                    number,
+                    "a sweep file has no sections but [parameters], [observables] and "
+                    "[[points]]. Remove this line",
+                )
             takes_decimals = not re.match(r"\s*(n|seed|iterations)\b", line, re.IGNORECASE)
             if takes_decimals and _COMMA_LIST.search(line[:1000]):
                 raise self._error(number, DECIMAL_COMMA)

@@ -72,6 +72,13 @@ def has(settings: Settings, name: str) -> bool:
     return name in settings or name in listed_keys(settings)
 
 
+def is_coordinate(settings: Settings, name: str) -> bool:
+    """Whether a key labels the results. The built-in β₁ and β₂ are variables unless they vary."""
+    if name in ("beta1", "beta2") and "action" not in settings and name in settings:
+        return isinstance(settings[name], tuple)
+    return has(settings, name) and name not in ("trace", "observables")
+
+
 def values_of(settings: Settings, name: str) -> tuple[Any, ...]:
     """A key's values along its axis or the list of points, its one value, or none."""
     if name in listed_keys(settings):

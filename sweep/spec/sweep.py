@@ -56,7 +56,7 @@ def _stored(key: Key, value: Any) -> Any:
 
 
 def from_json(text: str) -> dict[str, Any]:
-    """The inverse of `to_json`. Text that it never wrote raises KeyError, TypeError or ValueError."""
+    """The inverse of `to_json`. Other text raises KeyError, TypeError or ValueError."""
     keys = json.loads(text)
     if not isinstance(keys, dict):
         raise TypeError("a sweep is a table of keys")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
-from gaugecool.spec.grid import POINT, Settings, group_size, listed_keys, values_of
+from gaugecool.spec.grid import POINT, Settings, group_size, is_coordinate, listed_keys, values_of
 from gaugecool.spec.keys import COUPLINGS, KEYS, parameter
 
 
@@ -23,11 +23,11 @@ def dims_of(settings: Settings, name: str, values: NDArray[Any]) -> tuple[str, .
 
 
 def coordinates(settings: Settings) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
-    """Values and attributes. A key that could be an axis, but is fixed, is a scalar coordinate."""
+    """Values and attributes. A fixed key is a scalar coordinate, which outlasts a concat."""
     entries: dict[str, tuple[Any, str]] = {
         name: (value, _meaning(settings, name))
         for name, value in settings.items()
-        if name not in KEYS or KEYS[name].axis
+        if is_coordinate(settings, name)
     }
     for name in listed_keys(settings):
         entries[name] = (values_of(settings, name), _meaning(settings, name))

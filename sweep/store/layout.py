@@ -18,9 +18,8 @@ from numpy.typing import NDArray
 
 from gaugecool.errors import InputError
 from gaugecool.spec.grid import Settings, axes_of, describe, shape_of
-from gaugecool.spec.keys import KEYS
-from gaugecool.spec.sweep import check_size, to_json
-from gaugecool.store.coordinates import coordinates
+from gaugecool.spec.sweep import check_size, from_json, to_json
+from gaugecool.store.coordinates import coordinates, dims_of
 from gaugecool.store.location import Location, StorageError
 from gaugecool.store.variables import inner_sizes, variables_of
 
@@ -73,7 +72,7 @@ class Layout:
     def extended(self, request: Settings, name: str) -> Layout:
         """With the request's new values appended. Any other difference is refused."""
         settings: dict[str, Any] = {}
-        for key in KEYS:
+        for key in {**self.settings, **request}:
             old, new = self.settings.get(key), request.get(key)
             asked = new if isinstance(new, tuple) else (new,)
             # These two come and go with the value "gradient" on the cooling axis.
@@ -119,7 +118,7 @@ class Layout:
                 shape=values.shape,
                 chunks=(COORDINATE_CHUNK,) * values.ndim,
                 dtype=str if values.dtype.kind == "U" else values.dtype,
-                dimension_names=(name,) * values.ndim,
+                dimension_names=dims_of(self.settings, name, values),
                 attributes=dict(attributes),
                 config={"write_empty_chunks": True},
                 **options,
@@ -177,11 +176,7 @@ class Layout:
                     f"{location} has format version {attributes['format_version']}, and this "
                     f"gaugecool reads up to {FORMAT_VERSION}. Upgrade gaugecool."
                 )
-            stored = json.loads(attributes["sweep"])
-            settings = {
-                key: tuple(value) if isinstance(value, list) else KEYS[key].parse(value)
-                for key, value in stored.items()
-            }
+            settings = from_json(attributes["sweep"])
             return Layout(settings, tuple(attributes["chunks"]), attributes["versions"])
         except (KeyError, TypeError, json.JSONDecodeError, UnicodeDecodeError):
             pass

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
-from gaugecool.spec.grid import Settings, group_size
+from gaugecool.spec.grid import Settings, group_size, is_coordinate
 from gaugecool.store.reasons import REASONS, Verdict
 
 Data = dict[str, NDArray[Any]]
@@ -100,8 +100,7 @@ def variables_of(settings: Settings) -> dict[str, Variable]:
     return {
         name: variable
         for name, variable in VARIABLES.items()
-        if ("t" not in variable.dims or settings["trace"])
-        and not (name == "dt" and "dt" in settings)
+        if ("t" not in variable.dims or settings["trace"]) and not is_coordinate(settings, name)
     }
 
 
