@@ -1,0 +1,133 @@
+"""Exact values for any action: Weyl's integral on finer and finer grids, until two agree."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gaugecool.formula.evaluation import Complexes, Evaluator
+from gaugecool.formula.reading import parameters_in, read
+from gaugecool.kernels.dynamics.expressions import Node
+from gaugecool.kernels.sampling.schedule import POWERS
+from gaugecool.spec.grid import Settings, column, group_size, parameters_of
+from gaugecool.theory.haar import BLOCK, node_count, nodes
+from gaugecool.theory.weyl import moments
+
+# Differences between two grids, as a share of an observable's size.
+CONVERGED, ACCEPTED = 1e-9, 1e-6
+# Below this share of ∫|e^−S|, Z is lost in round-off.
+SMALLEST_Z = 1e-10
+MOST_NODES = {2: 2**13, 3: 2**17, 4: 2**18, 5: 2**18, 6: 2**19, 7: 2**20, 8: 2**20}
+_UNKNOWN = complex(math.nan, math.nan)
+
+Floats = NDArray[np.float64]
+
+
+def resolutions(n: int) -> Iterator[int]:
+    """Neighbours share no factor but 4, so that one frequency is not aliased alike in both."""
+    quarter = 4
+    while node_count(n, 4 * quarter) <= MOST_NODES[n]:
+        yield 4 * quarter
+        last, quarter = quarter, max(int(quarter * (1 + 1 / n)), quarter + 1)
+        while math.gcd(last, quarter) > 1:
+            quarter += 1
+
+
+def _on_one_grid(
+    n: int, resolution: int, formulas: Sequence[Node], parameters: Mapping[str, Complexes]
+) -> tuple[Complexes, Floats, Floats]:
+    """Over (point, ·): ln Z and the averages; their sizes; and |Z| over ∫|e^−S|."""
+    count = max(map(len, parameters.values()), default=1)
+    sums, sizes = np.zeros((count, len(formulas)), complex), np.zeros((count, len(formulas)))
+    least = np.full((count, 1), np.inf)
+    for eigenvalues, haar in nodes(n, resolution):
+        value = Evaluator(eigenvalues[None], {name: x[:, None] for name, x in parameters.items()})
+        action = value(formulas[0])
+        before, least = least, np.minimum(least, action.real.min(axis=1, keepdims=True))
+        sums, sizes = sums * np.exp(least - before), sizes * np.exp(least - before)
+        weight = haar * np.exp(least - action)
+        for index, formula in enumerate(formulas):
+            terms = weight * value(formula) if index else weight
+            sums[:, index] += terms.sum(axis=1)
+            sizes[:, index] += np.abs(terms).sum(axis=1)
+    z, spread = sums[:, :1], sizes[:, :1]
+    values = np.hstack([np.log(z) - least, sums[:, 1:] / z])
+    return values, np.maximum(sizes / spread, np.abs(sums / z)), np.abs(z) / spread
+
+
+def _in_groups(
+    n: int, resolution: int, formulas: Sequence[Node], parameters: Mapping[str, Complexes]
+) -> list[NDArray[Any]]:
+    size = max(BLOCK // node_count(n, resolution), 1)
+    groups = [
+        _on_one_grid(n, resolution, formulas, {k: x[at : at + size] for k, x in parameters.items()})
+        for at in range(0, max(map(len, parameters.values()), default=1), size)
+    ]
+    return [np.concatenate(parts) for parts in zip(*groups, strict=True)]
+
+
+@np.errstate(all="ignore")  # a node on a pole spoils one grid, and the next ones decide
+def _refined(n: int, formulas: Sequence[Node], parameters: Mapping[str, Complexes]) -> Complexes:
+    count = max(map(len, parameters.values()), default=1)
+    best = np.full((count, len(formulas) - 1), _UNKNOWN)
+    settled = np.zeros(best.shape, bool)
+    previous, was_zero = np.full((count, len(formulas)), _UNKNOWN), np.zeros((count, 1), bool)
+    for resolution in resolutions(n):
+        if not len(rows := np.flatnonzero(~settled.all(axis=1))):
+            break
+        chosen = {name: values[rows] for name, values in parameters.items()}
+        values, sizes, phase = _in_groups(n, resolution, formulas, chosen)
+        difference = values - previous[rows]
+        change = np.maximum(
+            np.abs(np.expm1(difference[:, :1])),
+            np.abs(difference[:, 1:]) / np.maximum(sizes[:, 1:], 1e-300),
+        )
+        is_zero = phase < SMALLEST_Z
+        found = np.where((change < ACCEPTED) & ~is_zero, values[:, 1:], _UNKNOWN)
+        best[rows] = np.where(settled[rows], best[rows], found)
+        # Where Z cancels, no finer grid gets below the round-off.
+        goal = np.clip(1e-14 / phase, CONVERGED, ACCEPTED)
+        settled[rows] |= (change < goal) | (is_zero & was_zero[rows])
+        previous[rows], was_zero[rows] = values, is_zero
+    return best
+
+
+def averages(
+    n: int, action: Node, observables: Sequence[Node], parameters: Mapping[str, ArrayLike]
+) -> Complexes:
+    """⟨O⟩ in SU(n), over (point, observable). Each parameter is a number or runs over the points.
+
+    NaN where Z vanishes, or where no two grids within the budget agree.
+    """
+    columns = np.broadcast_arrays(*(np.atleast_1d(x) + 0j for x in (0, *parameters.values())))
+    used = set().union(*map(parameters_in, (action, *observables)))
+    table = {name: x for name, x in zip(parameters, columns[1:], strict=True) if name in used}
+    # Points that differ only in their seed, N or cooling are integrated once.
+    rows = np.column_stack([columns[0], *table.values()]).view(float)
+    _, firsts, places = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    distinct = {name: values[firsts] for name, values in table.items()}
+    return _refined(n, [action, *observables], distinct)[places.ravel()]
+
+
+def exact_values(settings: Settings, indices: NDArray[np.intp]) -> dict[str, Complexes]:
+    """`exact`, and each observable's NAME_exact, at these points of a sweep."""
+    from gaugecool.spec.points import Points
+
+    n, named = group_size(settings), settings.get("observables", {})
+    observables = [read(text) for text in named.values()]
+    parameters = {name: column(settings, name, indices) for name in parameters_of(settings)}
+    parameters["_point"] = indices  # no formula can name it: it only counts the points
+    if "action" in settings:
+        powers = [read(f"tr(P^{k})") for k in POWERS]
+        values = averages(n, read(settings["action"]), observables + powers, parameters)
+        exact = values[:, len(named) :]
+    else:
+        first, second = Points(settings, indices).couplings
+        exact, parameters = (
+            moments(n, first, second, POWERS),
+            parameters | {"_1": first, "_2": second},
+        )
+        values = averages(n, read("-_1*tr(P) - _2*tr(1/P)"), observables, parameters)
+    return {"exact": exact} | {f"{name}_exact": values[:, i] for i, name in enumerate(named)}
