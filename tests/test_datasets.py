@@ -101,3 +101,18 @@ def test_plain_xarray_on_an_old_store_gives_its_settings(store):
 def test_what_has_lost_its_meaning_is_refused(su2, operation, words):
     with pytest.raises(gc.InputError, match=words):
         tidy(operation(su2))
+
+
+def test_the_sweep_of_a_dataset_is_that_of_its_points(su2):
+    wider = xr.concat([su2, gc.run(gc.Sweep(**KEYS | {"A": [7]}, trace=4), progress=False)], "A")
+    assert gc.Sweep.from_store(wider) == gc.Sweep(**KEYS | {"A": [0, 1, 2, 7]}, trace=4)
+    assert gc.Sweep.from_store(su2.sel(A=1)) == gc.Sweep(**KEYS | {"A": 1}, trace=4)
+
+
+def test_a_list_of_points_keeps_its_order_and_its_keys():
+    points = [{"A": 5, "B": 1}, {"A": 1, "B": 0.2}, {"A": 1, "B": 2}]
+    sweep = gc.Sweep(model="eigenvalues", points=points, time=1)
+    ds = tidy(gc.run(sweep, progress=False))
+    assert ds.A.values.tolist() == [5, 1, 1]
+    assert settings_of(ds.isel(point=2))["B"] == 2
+    assert gc.Sweep.from_store(ds) == sweep

@@ -4,7 +4,7 @@ xarray hands a Dataset's attributes on to every subset, reordering and concatena
 they say nothing sure about the data beside them. The coordinates do, and so they come first.
 """
 
-import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from gaugecool.errors import InputError
+from gaugecool.spec.grid import POINT, Settings, listed_keys, parameters_of, values_of
 from gaugecool.spec.keys import KEYS
-from gaugecool.store.variables import VARIABLES, is_finished
+from gaugecool.spec.sweep import from_json
+from gaugecool.store.variables import VARIABLES, Variable, is_finished, variables_of
 
 INNER_DIMS = frozenset(dim for variable in VARIABLES.values() for dim in variable.dims)
 _FLAGS = ("status", "verdict", "reason")
@@ -36,15 +38,17 @@ class Labels(dict[str, Any]):
         return self[name] if name in self else default  # noqa: SIM401
 
 
-def _recorded(ds: Any) -> dict[str, Any]:
+_parsed = lru_cache(maxsize=16)(from_json)
+
+
+def _recorded(ds: Any) -> Settings:
     if isinstance(ds, xr.DataArray):
         raise InputError(f"This is one variable ({ds.name}). Pass the whole Dataset.")
     if not isinstance(ds, xr.Dataset) or not ("sweep" in ds.attrs or "group" in ds.coords):
         raise InputError("These are not a sweep's results. Pass the Dataset from `run` or `load`.")
-    require(ds, "status")
     try:
-        return dict(json.loads(ds.attrs.get("sweep", "{}")))
-    except (TypeError, ValueError):
+        return _parsed(ds.attrs["sweep"]) if "sweep" in ds.attrs else {}
+    except (KeyError, TypeError, ValueError):
         raise InputError("The attribute `sweep` was changed. Load the results again.") from None
 
 
@@ -59,12 +63,18 @@ def require(ds: xr.Dataset, *names: str) -> None:
 
 def grid_dims(ds: xr.Dataset) -> list[str]:
     """The dimensions that run over points, whether or not they are named after a key."""
+    require(ds, "status")
     return [str(dim) for dim in ds["status"].dims if dim not in INNER_DIMS]
 
 
 def key_names(ds: xr.Dataset) -> list[str]:
-    """The coordinates that are keys or a formula's parameters, fixed or not, in the keys' order."""
-    names = [*KEYS, *(name for name in _recorded(ds) if name not in KEYS)]
+    """The coordinates that are keys or a formula's parameters, fixed or not, in their order."""
+    recorded = _recorded(ds)
+    names = dict.fromkeys([*recorded, *listed_keys(recorded), *KEYS])
+    if "action" in ds.coords:  # a concat may have brought further formulas
+        texts = {text for text in ds["action"].values.ravel().tolist() if isinstance(text, str)}
+        for text in sorted(texts):
+            names |= dict.fromkeys(parameters_of({"action": text}))
     return [name for name in names if name in ds.coords]
 
 
@@ -109,16 +119,27 @@ def settings_of(ds: Any) -> Labels:
         value = recorded.get(name)
         if name in ds.coords:
             _read_label(settings, name, ds[name])
-        elif name in ds.dims or isinstance(value, list):
+        elif name == POINT and set(listed_keys(recorded)) <= set(ds.coords):
+            continue
+        elif name in ds.dims or isinstance(value, tuple):
             settings.unclear[name] = (
                 f"These results have lost their label {name}. Select without drop=True, and do "
                 "not rename or average over it. To join seeds, use `pool`."
             )
-        elif name in KEYS and isinstance(value, str) and name != "action":
-            settings[name] = KEYS[name].parse(value)
         else:
             settings[name] = value
     return settings
+
+
+def sweep_of(ds: Any) -> Settings:
+    """The settings of the one sweep that has exactly these points."""
+    settings = settings_of(ds)
+    listed = listed_keys(settings)
+    for name, fault in settings.unclear.items():
+        if name not in listed:
+            raise InputError(fault)
+    idle = () if "gradient" in values_of(settings, "cooling") else ("alpha", "iterations")
+    return {name: value for name, value in settings.items() if name not in (*listed, *idle)}
 
 
 def _unstacked(ds: xr.Dataset) -> xr.Dataset:
@@ -130,9 +151,8 @@ def _unstacked(ds: xr.Dataset) -> xr.Dataset:
     return ds.unstack(stacked)
 
 
-def _as_declared(variable: xr.DataArray) -> xr.DataArray:
+def _as_declared(variable: xr.DataArray, declared: Variable) -> xr.DataArray:
     """`where` spreads a variable over its condition's dimensions, and makes counts NaN."""
-    declared = VARIABLES[str(variable.name)]
     for dim in INNER_DIMS.intersection(variable.dims).difference(declared.dims):
         first = variable.isel({dim: 0}, drop=True)
         for place in range(1, variable.sizes[dim]):
@@ -147,7 +167,7 @@ def _refuse_arithmetic(ds: xr.Dataset) -> None:
     status, recorded = ds["status"], _recorded(ds)
     if status.dtype == VARIABLES["status"].dtype:
         return
-    lost = [k for k, v in recorded.items() if isinstance(v, list) and k not in ds.variables]
+    lost = [k for k, v in recorded.items() if isinstance(v, tuple) and k not in ds.variables]
     flags = np.concatenate([ds[name].values.ravel() for name in _FLAGS if name in ds])
     masked = np.isnan(flags)
     if (lost and not masked.any()) or not np.isin(flags[~masked], np.arange(256)).all():
@@ -184,12 +204,10 @@ def _refuse_mixed_groups(ds: xr.Dataset) -> None:
 
 def _sorted(ds: xr.Dataset, dim: str) -> xr.Dataset:
     index = ds.indexes[dim]
-    if index.dtype.kind == "c":
-        order = np.argsort(index.values, kind="stable")
-    elif index.is_monotonic_increasing:
+    try:
+        order = np.argsort(np.asarray(index), kind="stable")
+    except TypeError:  # labels of the user's own, which have no order
         return ds
-    else:
-        order = index.argsort(kind="stable")
     return ds if (np.diff(order) == 1).all() else ds.isel({dim: order})
 
 
@@ -201,13 +219,15 @@ def tidy(ds: Any, *needed: str, repeats: bool = False) -> xr.Dataset:
     dimensions such as k may have become scalars. `needed` are variables that must be there.
     `repeats` allows a label twice along an axis, as when two groups were joined along A.
     """
-    _recorded(ds)
-    require(ds, *needed)
+    recorded = _recorded(ds)
+    require(ds, "status", *needed)
     if empty := [dim for dim, size in ds.sizes.items() if not size]:
         raise InputError(f"These results are empty: no {empty[0]} is left. Select more.")
     _refuse_arithmetic(ds)
     ds = _unstacked(ds)
-    ds = ds.assign({name: _as_declared(ds[name]) for name in VARIABLES if name in ds.data_vars})
+    declared = VARIABLES | (variables_of(recorded) if recorded else {})
+    ours = [name for name in declared if name in ds.data_vars]
+    ds = ds.assign({name: _as_declared(ds[name], declared[name]) for name in ours})
     dims = grid_dims(ds)
     if unlabelled := [dim for dim in ds.dims if dim in {*INNER_DIMS, *KEYS} - set(ds.coords)]:
         require(ds, *map(str, unlabelled))
@@ -220,9 +240,10 @@ def tidy(ds: Any, *needed: str, repeats: bool = False) -> xr.Dataset:
                 f"These results hold a value of {dim} twice. Join different sweeps along a new "
                 f"dimension, as in xr.concat(parts, 'group'), or use ds.drop_duplicates({dim!r})."
             )
-        ds = _sorted(ds, dim)
+        if dim != POINT:  # a list of points keeps the user's order
+            ds = _sorted(ds, dim)
     # A concat with data_vars="different" leaves some variables without the new dimension.
-    narrow = [n for n in VARIABLES if n in ds.data_vars and not set(dims) <= set(ds[n].dims)]
+    narrow = [name for name in ours if not set(dims) <= set(ds[name].dims)]
     ds = ds.assign({name: ds[name].broadcast_like(ds["status"]) for name in narrow})
     inner = dict.fromkeys(dim for v in VARIABLES.values() for dim in v.dims if dim in ds.dims)
     ds = ds.transpose(*dims, *sorted(inner, key=lambda dim: dim != "replica"), ...)

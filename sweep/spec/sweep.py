@@ -115,11 +115,12 @@ class Sweep:
     def from_store(cls, store: Any) -> Sweep:
         """The sweep behind a store, or behind a Dataset that `run` or `load` returned."""
         from gaugecool import load
+        from gaugecool.analysis.datasets import sweep_of
 
-        attributes = (store if hasattr(store, "attrs") else load(store)).attrs
-        if "sweep" not in attributes:
+        ds = store if hasattr(store, "attrs") else load(store)
+        if "sweep" not in ds.attrs:
             raise InputError("This Dataset records no sweep. Pass the store, or what `load` gave.")
-        return cls(**to_keys(from_json(attributes["sweep"])))
+        return cls(**to_keys(sweep_of(ds)))
 
     def to_dict(self) -> dict[str, Any]:
         """All keys, defaults included: `Sweep(**sweep.to_dict() | changes)` is a variation."""

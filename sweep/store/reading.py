@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gaugecool.errors import SweepWarning
-from gaugecool.spec.grid import axes_of
+from gaugecool.spec.grid import axis_order
 from gaugecool.store.chunks import Chunk, read_status
-from gaugecool.store.coordinates import coordinates
+from gaugecool.store.coordinates import coordinates, dims_of
 from gaugecool.store.layout import Layout
 from gaugecool.store.location import Location, StorePath, locate
 from gaugecool.store.variables import VARIABLES, inner_sizes, is_finished, variables_of
@@ -75,7 +75,7 @@ def as_dataset(layout: Layout, arrays: dict[str, Any]) -> xr.Dataset:
         for name, variable in variables_of(layout.settings).items()
     }
     labels = {
-        name: ((name,) * values.ndim, values, attributes)
+        name: (dims_of(layout.settings, name, values), values, attributes)
         for name, (values, attributes) in coordinates(layout.settings).items()
     }
     return xr.Dataset(variables, labels, layout.attributes())
@@ -96,7 +96,7 @@ def load(store: StorePath) -> xr.Dataset:
             SweepWarning,
             stacklevel=2,
         )
-    orders = [np.argsort(values) for values in layout.axes.values()]
+    orders = [axis_order(name, values) for name, values in layout.axes.items()]
     finished = np.asarray(is_finished(status))
     arrays = {
         name: _SortedVariable(location, layout, name, orders, finished).lazy()
@@ -104,5 +104,8 @@ def load(store: StorePath) -> xr.Dataset:
         if name != "status"
     }
     arrays["status"] = status[np.ix_(*orders)]
-    in_order = {name: tuple(sorted(values)) for name, values in axes_of(layout.settings).items()}
+    in_order = {
+        name: tuple(values[place] for place in order)
+        for (name, values), order in zip(layout.axes.items(), orders, strict=True)
+    }
     return as_dataset(replace(layout, settings={**layout.settings, **in_order}), arrays)
