@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gaugecool.kernels.chains import Chains
-from gaugecool.kernels.noise import generator_states
+from gaugecool.kernels.algebra.noise import generator_states
+from gaugecool.kernels.dynamics.recipe import Inputs, Recipe
+from gaugecool.kernels.sampling.chains import Chains
 from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import compiled, lane_array, native_width
 from gaugecool.kernels.simd.memory import load, store
@@ -13,19 +14,31 @@ def states(count, seed=0):
     return generator_states([np.array([seed], np.uint64), np.arange(count, dtype=np.uint64)])
 
 
+def recipe(n, method):
+    """An eigenvalue scheme, a cooling with Euler's links, or "splitting" and a cooling."""
+    if method in ("euler", "splitting"):
+        return Recipe(n, method, None)
+    scheme, _, cooling = method.rpartition(" ")
+    return Recipe(n, scheme or "euler", cooling)
+
+
 def chains(n, method, links, dt, beta=(1, 1), count=8, steps=1000, alpha=1.0, width=None, **timing):
     timing = {"burn_in": 0, "stride": 7, "iterations": 2} | timing
-    schedule = Schedule(n, method, links, measured=steps, **timing)
-    columns = [np.broadcast_to(x, count) for x in (beta[0] + 0j, beta[1] + 0j, dt, alpha * 1.0)]
-    return Chains(schedule, *columns, states(count), width)
+    schedule = Schedule(recipe(n, method), links, measured=steps, **timing)
+    beta1, beta2, dt, alpha = (
+        np.broadcast_to(x, count) for x in (beta[0] + 0j, beta[1] + 0j, dt, alpha * 1.0)
+    )
+    inputs = Inputs({"beta1": beta1, "beta2": beta2}, dt, alpha)
+    return Chains(schedule, inputs, states(count), width)
 
 
 def set_state(batch, values):
-    batch.write("state", np.ascontiguousarray(values, complex).reshape(len(values), -1).view(float))
+    rows = np.ascontiguousarray(values, complex).reshape(len(values), -1).view(float)
+    batch.memory.write("state", rows)
 
 
 def get_state(batch):
-    return batch.read("state").view(complex)
+    return batch.memory.by_chain("state").view(complex)
 
 
 def apply(name, function, like, inputs, outputs):

@@ -95,7 +95,7 @@ def test_a_signal_stops_a_chain_that_would_never_end(processes, store, number):
 
 
 COUNT_STEPS = """
-from gaugecool.kernels.chains import Chains
+from gaugecool.kernels.sampling.chains import Chains
 advance = Chains.advance
 def logged(self, steps):
     print("from step", self.step, flush=True)

@@ -7,9 +7,9 @@ from lanes import apply, states
 from reference import gell_mann, matched, normals, random_links
 from scipy import stats
 
-from gaugecool.kernels import elementary, exponential, factorization, spectrum
-from gaugecool.kernels.matrices import Matrix
-from gaugecool.kernels.noise import Noise, noise_rows
+from gaugecool.kernels.algebra import elementary, exponential, factorization, spectrum
+from gaugecool.kernels.algebra.matrices import Matrix
+from gaugecool.kernels.algebra.noise import Noise, noise_rows
 from gaugecool.kernels.simd.control import Int, loop
 from gaugecool.kernels.simd.jit import compiled, lane_array
 from gaugecool.kernels.simd.lanes import Real

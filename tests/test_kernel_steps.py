@@ -117,17 +117,19 @@ def test_neither_neighbours_nor_slices_change_a_bit(n, method):
     first.advance(300)
     while not second.finished:
         second.advance(13)
-    for name in first.memory:
-        assert first.read(name)[3].tobytes() == second.read(name)[3].tobytes(), name
+    for name, values in second.snapshot().items():
+        assert first.snapshot()[name][3].tobytes() == values[3].tobytes(), name
 
 
 @pytest.mark.parametrize("method", ["euler", "splitting", "optimal"])
 def test_the_width_changes_no_bit(method):
     narrow, wide = (chains(2, method, 1, 1e-3, BETA, 40, width=width) for width in (4, 32))
+    narrow.advance(333)
+    wide.resume(333, narrow.snapshot())
     narrow.advance(1000)
     wide.advance(1000)
-    for name in narrow.memory.keys() - {"trace"}:
-        assert narrow.read(name).tobytes() == wide.read(name).tobytes(), name
+    for name, values in narrow.snapshot().items():
+        assert wide.snapshot()[name].tobytes() == values.tobytes(), name
 
 
 @pytest.mark.parametrize("method", METHODS)

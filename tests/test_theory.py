@@ -87,13 +87,17 @@ def test_exact_refuses(arguments):
 def test_the_kernels_boundary_term_vanishes_under_the_exact_measure(n):
     from lanes import apply
 
-    from gaugecool.kernels.complexes import ZERO, Complex
-    from gaugecool.kernels.measurement import generator_on_trace, power_sums
+    from gaugecool.kernels.algebra.complexes import ZERO
+    from gaugecool.kernels.algebra.spectrum import power_sums
+    from gaugecool.kernels.dynamics.couplings import Couplings
+    from gaugecool.kernels.dynamics.recipe import Recipe
+    from gaugecool.kernels.simd.lanes import Real
 
     mu, weight = weyl_measure(n, 1 + 0.5j, 0.3 - 0.2j, points=32)
 
     def term(mu):
-        return generator_on_trace(power_sums(mu), n, Complex(1, 0.5), Complex(0.3, -0.2))
+        action = Couplings(Recipe(n, "euler", None), [Real(x) for x in (1, 0.5, 0.3, -0.2)])
+        return action.generator_on_trace(mu, power_sums(mu))
 
     values = apply(f"generator {n}", term, lambda: [ZERO] * n, mu, 2).view(complex)[:, 0]
     assert abs(weight @ values) < 1e-10 < 1 < np.abs(values).max()

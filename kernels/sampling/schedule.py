@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecool.kernels.dynamics.recipe import Recipe
+
 POWERS = (-3, -2, -1, 1, 2, 3)
 # Histograms, boundary terms and the repair of round-off come at every fourth sample.
 SAMPLES_PER_DIAGNOSIS = 4
@@ -31,8 +33,7 @@ CUTOFFS = tuple(edge for edge in Y_EDGES if 0.5 <= edge <= 6)
 class Schedule:
     """What chains must have in common to share a vector. All times are in steps."""
 
-    n: int
-    method: str
+    recipe: Recipe
     links: int
     burn_in: int
     measured: int
@@ -42,6 +43,10 @@ class Schedule:
     blocks: int = 1
     boundary_blocks: int = 1
     samples_per_diagnosis: int = SAMPLES_PER_DIAGNOSIS
+
+    @property
+    def n(self) -> int:
+        return self.recipe.n
 
     @property
     def steps(self) -> int:

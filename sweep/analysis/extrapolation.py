@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from gaugecool.analysis.datasets import settings_of
+from gaugecool.analysis.datasets import tidy
 from gaugecool.errors import InputError
-from gaugecool.spec.methods import METHODS
+from gaugecool.kernels.dynamics.process import EIGENVALUE_SCHEMES
 
 
 def _fit(x: xr.DataArray, y: xr.DataArray, error: xr.DataArray) -> list[xr.DataArray]:
@@ -32,14 +32,14 @@ def extrapolate(ds: xr.Dataset) -> xr.Dataset:
     """
     from scipy.special import chdtrc
 
-    links = settings_of(ds)["model"] == "links"
+    ds = tidy(ds, "observable", "error_real", "error_imag", "exact")
     if ds.sizes.get("dt", 0) < 2:
         raise InputError(
             "Extrapolation needs two steps or more. Give an axis, as in dt = [0.02, 0.04]."
         )
     data = ds[["observable", "error_real", "error_imag", "exact"]].compute()
-    method = data["cooling" if links else "scheme"].reset_coords(drop=True)
-    order = xr.apply_ufunc(np.vectorize(lambda name: METHODS[name].order), method)
+    scheme = data["scheme"].reset_coords(drop=True)
+    order = xr.apply_ufunc(np.vectorize(lambda name: EIGENVALUE_SCHEMES[name].order), scheme)
     x = (data["dt"] / data["dt"].max()) ** order
     real, error_real, chi_real, freedom_real = _fit(x, data.observable.real, data.error_real)
     imag, error_imag, chi_imag, freedom_imag = _fit(x, data.observable.imag, data.error_imag)

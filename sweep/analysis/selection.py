@@ -14,8 +14,9 @@ STEP, TIME, HALVINGS = 0.002, 60.0, 10
 
 
 def _bisect(a: float, seed: int) -> float:
-    from gaugecool.kernels.noise import generator_states
-    from gaugecool.kernels.selection import WALKERS, escapes
+    from gaugecool.kernels.algebra.noise import generator_states
+    from gaugecool.kernels.dynamics.recipe import Inputs
+    from gaugecool.kernels.sampling.selection import WALKERS, escapes
 
     words = np.array([seed], np.uint64), np.array([abs(a)]).view(np.uint64)
     generators = generator_states([*words, np.arange(WALKERS, dtype=np.uint64)])
@@ -23,7 +24,9 @@ def _bisect(a: float, seed: int) -> float:
     for _ in range(HALVINGS):
         b = (confined + escaping) / 2
         # The boundary is even in A: s → s + π maps one sign onto the other.
-        if escapes(complex(abs(a), b), STEP, TIME, generators):
+        half = np.array([complex(abs(a), b) / 2])
+        inputs = Inputs({"beta1": half, "beta2": half}, np.array([STEP]), np.zeros(1))
+        if escapes(inputs, TIME, generators):
             escaping = b
         else:
             confined = b

@@ -20,7 +20,6 @@ class Estimate:
     error: Floats
     tau: Floats  # in samples; 0 for a constant series
     replica_means: Floats  # along a last axis
-    disagreement: Floats  # χ² of the replicas' means, with replicas − 1 degrees of freedom
 
 
 def _summed_covariance(deviations: Floats, frozen: Floats) -> Floats:
@@ -75,8 +74,6 @@ def estimate(block_sums: Floats, squares: Floats, sizes: NDArray[np.int64]) -> E
     covariance = _summed_covariance(deviations, variance.ravel() * (samples / blocks) ** 2)
     variance_of_mean = covariance.reshape(shape) * blocks / replicas / samples**2
     varies = variance > 1e-14 * mean**2
-    scatter = ((replica_means - mean[..., None]) ** 2).sum(axis=-1)
     tau = np.where(varies, variance_of_mean * replicas * samples / variance / 2, 0)
-    disagreement = np.where(varies, scatter / (variance_of_mean * replicas), 0)
     error = np.where(varies, np.sqrt(variance_of_mean), 0 if replicas * samples > 1 else np.nan)
-    return Estimate(mean, error, tau, replica_means, disagreement)
+    return Estimate(mean, error, tau, replica_means)

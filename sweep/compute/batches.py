@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.compute.summary import summarize
-from gaugecool.kernels.chains import Chains
-from gaugecool.kernels.noise import generator_states
+from gaugecool.kernels.algebra.noise import generator_states
+from gaugecool.kernels.sampling.chains import Chains
 from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import source_digest
 from gaugecool.spec.points import Points
@@ -28,17 +28,17 @@ class Batch:
         self.points, replicas = points, points.settings["replicas"]
         self.core_seconds = 0.0
         identity = [word[:, None] for word in points.noise_identity()]
-        generators = generator_states([*identity, np.arange(replicas, dtype=np.uint64)])
-        columns = (*points.couplings, points.dt, points.gradient_setting("alpha"))
-        beta1, beta2, dt, alpha = (np.repeat(column, replicas) for column in columns)
-        self.chains = Chains(schedule, beta1, beta2, dt, alpha, generators.reshape(len(dt), -1))
-        start = f"{schedule} {self.chains.width} {source_digest()}".encode() + generators.tobytes()
+        generators = generator_states([*identity, points.replica_numbers()])
+        inputs = points.inputs(replicas)
+        self.chains = Chains(schedule, inputs, generators.reshape(len(inputs.dt), -1))
+        start = f"{schedule} {source_digest()}".encode() + generators.tobytes()
         self._fingerprint = np.frombuffer(hashlib.sha256(start).digest(), dtype=np.uint8)
 
     def slices(self) -> Iterator[float]:
         """Run to the end, and yield the share that is done about ten times a second."""
         total = self.chains.schedule.steps
-        steps = max(int(total * SLICE_SECONDS / 4 / self.points.seconds().sum()), 1)
+        step_seconds = self.points.step_seconds().sum() * self.points.settings["replicas"]
+        steps = max(int(SLICE_SECONDS / 4 / step_seconds), 1)
         self.chains.advance(0)  # compiles, which is not to be timed
         while not self.chains.finished:
             start = time.perf_counter()
@@ -52,7 +52,7 @@ class Batch:
     def checkpoint(self) -> bytes:
         file = io.BytesIO()
         arrays = {"fingerprint": self._fingerprint, "step": np.array(self.chains.step)}
-        np.savez(file, allow_pickle=False, **arrays, **self.chains.memory)
+        np.savez(file, allow_pickle=False, **arrays, **self.chains.snapshot())
         return file.getvalue()
 
     def restore(self, checkpoint: bytes) -> None:
@@ -60,10 +60,7 @@ class Batch:
         try:
             saved = dict(np.load(io.BytesIO(checkpoint)))  # the zip format has checksums
             if np.array_equal(saved["fingerprint"], self._fingerprint):
-                step, memory = int(saved["step"]), [saved[name] for name in self.chains.memory]
-                for array, values in zip(self.chains.memory.values(), memory, strict=True):
-                    array[:] = values
-                self.chains.step = step
+                self.chains.resume(int(saved["step"]), saved)
         except (zipfile.BadZipFile, ValueError, KeyError, OSError, EOFError, RuntimeError):
             return
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gaugecool.compute.autocorrelation import Estimate, centre, estimate
 from gaugecool.compute.verdict import judge
-from gaugecool.kernels.chains import Results
+from gaugecool.kernels.sampling.chains import Results
 from gaugecool.kernels.sampling.schedule import DRIFT_EDGES, POWERS, Schedule, block_sizes
 from gaugecool.spec.points import Points
 from gaugecool.store.variables import VARIABLES, Data, Status
@@ -88,6 +88,8 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
     series = estimate(_split(results.block_sums, points), over_replicas(results.squares), sizes)
     diverged_step = _by_point(results.diverged_step, points)
     diverged = diverged_step.any(axis=1)
+    last_step = np.where(diverged_step > 0, diverged_step, schedule.steps)
+    measured_steps = (last_step - schedule.burn_in).clip(0)
     data: Data = {
         **_observables(series, schedule, points.dt),
         **_boundary_terms(results, schedule, points),
@@ -96,6 +98,9 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
         "beta2": points.couplings[1],
         "dt": points.dt,
         "y_max": _by_point(results.y_max, points).max(axis=1),
+        "y_max_measured": _by_point(results.measured_y_max, points).max(axis=1),
+        "step_error": points.step_error,
+        "time_measured": measured_steps.sum(axis=1) * points.dt,
         "delta_f_max": _by_point(results.delta_f_max, points).max(axis=1),
         "diverged_at": np.where(diverged_step > 0, diverged_step * points.dt[:, None], np.nan),
         "y_histogram": over_replicas(results.y_histogram).T,
@@ -108,5 +113,4 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
     data["replica_mean"][diverged_step > 0] = VARIABLES["replica_mean"].fill
     for name in VOID_IF_DIVERGED:
         data[name][diverged] = VARIABLES[name].fill
-    measured_y_max = _by_point(results.measured_y_max, points).max(axis=1)
-    return data | judge(data, points, measured_y_max, series.disagreement.T)
+    return data | judge(data, points)

@@ -13,7 +13,6 @@ from gaugecool.store.variables import Data, Status
 Flags = NDArray[np.bool_]
 FIRST = POWERS.index(1)
 TOLERANCE = 0.005  # the bias of O_1 that a trusted point may carry
-DEFAULT_STEP_ERROR = 0.002
 FAR_Y = 2.0
 LARGE_DRIFT = 6.0
 # At (1, 2), 2% of the samples lie beyond y = 2 and O_1 is off by 0.2. This is 1000 times less.
@@ -33,25 +32,30 @@ def _has_boundary_term(data: Data) -> Flags:
     return np.asarray((size > 3 * error + 0.02)[:, PLATEAU].all(axis=1))
 
 
-def _replicas_disagree(chi_squared: NDArray[Any], replicas: int) -> Flags:
+def _replicas_disagree(data: Data) -> Flags:
     """Beyond five standard deviations, in Wilson and Hilferty's approximation to χ²."""
-    freedom = max(replicas - 1, 1)
+    gaps, replicas = (
+        data["replica_mean"] - data["observable"][:, None],
+        data["replica_mean"].shape[1],
+    )
+    scatter = np.hstack([(gaps.real**2).sum(axis=1), (gaps.imag**2).sum(axis=1)])
+    variance = np.hstack([data["error_real"], data["error_imag"]]) ** 2 * replicas
+    chi_squared, freedom = np.where(variance > 0, scatter / variance, 0), max(replicas - 1, 1)
     limit = freedom * (1 - 2 / (9 * freedom) + 5 * np.sqrt(2 / (9 * freedom))) ** 3
     return np.asarray((chi_squared > limit).any(axis=1))
 
 
-def judge(
-    data: Data, points: Points, measured_y_max: NDArray[Any], chi_squared: NDArray[Any]
-) -> Data:
-    """`verdict` and `reason`: the first of the findings that applies."""
+@np.errstate(all="ignore")
+def judge(data: Data, points: Points) -> Data:
+    """`verdict` and `reason`: the first of the findings that applies. It reads stored variables."""
     time, burn_in, replicas = (points.settings[key] for key in ("time", "burn_in", "replicas"))
     links, tau = points.column("N"), np.maximum(data["tau_int"], data["tau_int_imag"])[:, FIRST]
     error = np.hypot(data["error_real"], data["error_imag"])[:, FIRST]
     y_share = _share_beyond(data["y_histogram"], Y_EDGES, FAR_Y)
     drift_share = _share_beyond(data["drift_histogram"], DRIFT_EDGES, LARGE_DRIFT)
-    escaped = measured_y_max > np.where(y_share > NEGLIGIBLE_SHARE, FAR_Y, ESCAPED_Y)
+    escaped = data["y_max_measured"] > np.where(y_share > NEGLIGIBLE_SHARE, FAR_Y, ESCAPED_Y)
     large_drift = data["drift_histogram"][:, DRIFT_EDGES.index(LARGE_DRIFT) :].any(axis=1)
-    step_error = DEFAULT_STEP_ERROR * (points.dt / points.accurate_dt) ** points.of_method("order")
+    tolerance = min(TOLERANCE, points.settings.get("precision", np.inf))
     # A short run underestimates τ, so it is held to the time scale of the noise and the action.
     tau = np.maximum(tau, 1 / (2 * links * (points.n + points.strength)))
     findings = {
@@ -59,12 +63,12 @@ def judge(
         "boundary_term": escaped & _has_boundary_term(data),
         "escapes": escaped,
         "drift_tail": large_drift & (drift_share > NEGLIGIBLE_SHARE),
-        "large_step": step_error > TOLERANCE + error,
+        "large_step": data["step_error"] > tolerance + error,
         "few_samples": ~(time > 20 * tau)
         | (time * replicas * links < 200)
         | (time * replicas < 500 * tau),
         "short_burn_in": (burn_in < 3 * tau) & (2 * tau / time > error),
-        "replicas_disagree": _replicas_disagree(chi_squared, replicas),
+        "replicas_disagree": _replicas_disagree(data),
         "none": np.True_,
     }
     reason = np.select(list(findings.values()), [list(REASONS).index(name) for name in findings])

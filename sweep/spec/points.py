@@ -1,36 +1,43 @@
-"""From a sweep's settings to its points: their couplings, their steps, their noise, their cost."""
+"""From a sweep's settings to its points: their processes, their steps, their noise, their cost."""
 
 from __future__ import annotations
 
 import math
 import zlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecool.kernels.dynamics.process import Parts
+from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe, Values
 from gaugecool.kernels.sampling.schedule import Schedule
-from gaugecool.spec.grid import Settings, column, group_size, shape_of
-from gaugecool.spec.methods import METHODS
-
-Floats = NDArray[np.float64]
+from gaugecool.spec.grid import Settings, column, group_size, has, shape_of
 
 # Points share a vector only if they take the same steps, so default steps come from a ladder.
 LADDER = np.array(
     [float(f"{rung}e{power}") for power in range(-20, 0) for rung in (1, 2, 2.5, 4, 5)]
 )
-# Samples lie at most this far apart in the loop's own time N t, well within its correlation time.
-SAMPLE_SPACING = 0.04
+# The step error of O_1 at a scheme's `accurate_step`, at most.
+DEFAULT_STEP_ERROR = 0.002
+# Under `precision`, the step error is at most this share of it.
+STEP_SHARE = 0.25
 
 
 @dataclass
 class Points:
-    """Some points of a grid, given by their flat indices in it."""
+    """Some points of a grid, given by their flat indices in it.
+
+    Each `segment` of a point's statistics, and each replica, has noise of its own.
+    """
 
     settings: Settings
     indices: NDArray[np.intp]
+    segment: int = 0
+    first_replica: int = 0
 
     @staticmethod
     def spread_over(settings: Settings, count: int = 4096) -> Points:
@@ -44,7 +51,7 @@ class Points:
         return len(self.indices)
 
     def __getitem__(self, chosen: NDArray[Any]) -> Points:
-        return Points(self.settings, self.indices[chosen])
+        return replace(self, indices=self.indices[chosen])
 
     def column(self, name: str) -> NDArray[Any]:
         return column(self.settings, name, self.indices)
@@ -54,98 +61,151 @@ class Points:
         return group_size(self.settings)
 
     @cached_property
-    def method(self) -> NDArray[np.str_]:
-        return self.column("cooling" if self.settings["model"] == "links" else "scheme")
+    def _kinds(self) -> tuple[list[Parts], NDArray[np.intp]]:
+        """The distinct processes, and each point's place among them."""
+        schemes, by_scheme = np.unique(self.column("scheme"), return_inverse=True)
+        coolings, by_cooling = np.unique(self.column("cooling"), return_inverse=True)
+        pairs, places = np.unique(by_scheme * len(coolings) + by_cooling, return_inverse=True)
+        recipes = [
+            Recipe(self.n, schemes[scheme].item(), coolings[cooling].item() or None)
+            for scheme, cooling in zip(*np.divmod(pairs, max(len(coolings), 1)), strict=True)
+        ]
+        return [Parts.of(recipe) for recipe in recipes], places
+
+    def of_parts(self, value: Callable[[Parts], Any]) -> NDArray[Any]:
+        """At each point, what `value` gives for its process: a number, or one for each point."""
+        kinds, places = self._kinds
+        result = np.zeros(len(self), int)
+        for place, parts in enumerate(kinds):
+            result = np.where(places == place, value(parts), result)
+        return result
+
+    @property
+    def order(self) -> NDArray[Any]:
+        return self.of_parts(lambda parts: parts.scheme.order)
 
     def gradient_setting(self, name: str) -> NDArray[Any]:
         """0 where it has no effect, so that it changes neither the noise nor the step there."""
-        return np.where(self.method == "gradient", self.column(name), 0)
+        values = self.column(name)
+        return self.of_parts(lambda parts: values * (parts.recipe.cooling == "gradient"))
 
     @cached_property
     def couplings(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-        if "A" in self.settings:
+        """β₁ and β₂ of the built-in action."""
+        if has(self.settings, "A"):
             half = (self.column("A") + 1j * self.column("B")) / 2
             return half, half
-        if "beta1" in self.settings:
+        if has(self.settings, "beta1"):
             return self.column("beta1") + 0j, self.column("beta2") + 0j
         beta, kappa, mu = (self.column(name) + 0j for name in ("beta", "kappa", "mu"))
         with np.errstate(all="ignore"):
             return beta + kappa * np.exp(mu), beta.conj() + kappa * np.exp(-mu)
 
     @cached_property
-    def strength(self) -> Floats:
-        """|β₁| + |β₂|, which sets the action's time scale."""
-        return np.asarray(np.abs(self.couplings[0]) + np.abs(self.couplings[1]))
+    def values(self) -> Values:
+        """The parameters of the action."""
+        return dict(zip(("beta1", "beta2"), self.couplings, strict=True))
 
-    def of_method(self, attribute: str, *arguments: Any) -> Floats:
-        """An attribute of each point's method, called on the arguments if there are any."""
-        result = np.zeros(len(self))
-        for name in np.unique(self.method):
-            value = getattr(METHODS[name], attribute)
-            result = np.where(
-                self.method == name, value(*arguments) if arguments else value, result
-            )
-        return result
+    def inputs(self, copies: int) -> Inputs:
+        """For so many chains at each point."""
+        values = {name: np.repeat(value, copies) for name, value in self.values.items()}
+        alpha = self.gradient_setting("alpha").astype(float)
+        return Inputs(values, np.repeat(self.dt, copies), np.repeat(alpha, copies))
+
+    @cached_property
+    def strength(self) -> Floats:
+        """The inverse of the action's time scale, for one link."""
+        return self.of_parts(lambda parts: parts.action.strength(parts.recipe, self.values))
 
     @cached_property
     def accurate_dt(self) -> Floats:
-        """The largest step that keeps the step error of O_1 under about 2e-3."""
+        """The largest step that keeps the step error of O_1 under DEFAULT_STEP_ERROR."""
         strength = np.maximum(self.strength, 1e-9)
-        return np.asarray(self.of_method("accurate_step", self.n, strength) / self.column("N"))
+        step = self.of_parts(lambda parts: parts.scheme.accurate_step(self.n, strength))
+        return np.asarray(step / self.column("N"))
+
+    @property
+    def _precision(self) -> float | None:
+        """That of O_1. A rate's is relative, and sets neither the step nor this estimate."""
+        return None if "measure" in self.settings else self.settings.get("precision")
 
     @cached_property
     def dt(self) -> Floats:
-        if "dt" in self.settings:
+        if has(self.settings, "dt"):
             return self.column("dt")
-        # Gradient cooling overshoots beyond α dt = 1/16, and sooner away from SU(n).
-        stable = 0.01 / np.maximum(self.gradient_setting("alpha"), 1e-9)
-        largest = np.minimum(np.minimum(self.accurate_dt, stable), self.settings["time"])
+        share = min(STEP_SHARE * (self._precision or math.inf) / DEFAULT_STEP_ERROR, 1)
+        stable = self.of_parts(lambda parts: parts.cooling.stable_step)
+        stable = stable / np.maximum(self.gradient_setting("alpha"), 1e-9)
+        largest = np.minimum(self.accurate_dt * share ** (1 / self.order), stable)
+        largest = np.minimum(largest, self.settings.get("time", math.inf))
         return LADDER[(np.searchsorted(LADDER, largest * (1 + 1e-9)) - 1).clip(0)]
 
     @property
+    def step_error(self) -> Floats:
+        """A bound on that of O_1."""
+        return np.asarray(DEFAULT_STEP_ERROR * (self.dt / self.accurate_dt) ** self.order)
+
+    @property
+    def time(self) -> Floats:
+        """What each replica runs after burn-in. Under `precision` it is an estimate."""
+        most = np.full(len(self), self.settings.get("time", math.inf))
+        if self._precision is None:
+            return most
+        # O_1 varies by about 1 on the free group, less as the action holds it.
+        variance, rate = 1 / (1 + self.strength / 2), self.column("N") * (self.n + self.strength)
+        total = 1.5 * variance / (rate * self._precision**2)
+        return np.asarray(np.minimum(total / self.settings["replicas"], most))
+
+    @property
     def steps(self) -> Floats:
-        return np.asarray((self.settings["time"] + self.settings["burn_in"]) / self.dt)
+        return np.asarray((self.time + self.settings["burn_in"]) / self.dt)
+
+    def step_seconds(self) -> Floats:
+        """A rough estimate of the core time for one step of one chain."""
+        links, iterations = self.column("N"), self.gradient_setting("iterations")
+        cooling = self.gradient_setting("alpha") * self.dt
+        return 1e-9 * self.of_parts(lambda parts: parts.nanoseconds(links, iterations, cooling))
 
     def seconds(self) -> Floats:
         """A rough estimate of each point's core time."""
-        links, iterations = self.column("N"), self.gradient_setting("iterations")
-        nanoseconds = self.of_method("nanoseconds", self.n, links, iterations)
         summary = 4e-5 if self.n == 2 else 4e-4 * self.n
-        return np.asarray(self.steps * self.settings["replicas"] * nanoseconds * 1e-9 + summary)
+        return np.asarray(self.steps * self.settings["replicas"] * self.step_seconds() + summary)
 
     def noise_identity(self) -> list[NDArray[np.uint64]]:
         """The words from which a point's noise is hashed: its values, never its place."""
-        beta1, beta2 = self.couplings
-        names, places = np.unique(self.method, return_inverse=True)
-        methods = np.array([zlib.crc32(f"{name} {self.n}".encode()) for name in names])[places]
-        reals = [beta1.real, beta1.imag, beta2.real, beta2.imag, self.dt]
-        reals.append(self.gradient_setting("alpha"))
+        reals = [part for value in self.values.values() for part in (value.real, value.imag)]
+        reals += [self.dt, self.gradient_setting("alpha")]
         # The last bits of e^μ differ between machines, and must not pick another stream.
         rounded = [((x + 0.0).view(np.uint64) + np.uint64(2**11)) >> np.uint64(12) for x in reals]
         wholes = [
             self.column("seed"),
-            methods,
+            self.of_parts(lambda parts: zlib.crc32(f"{parts.name} {self.n}".encode())),
             self.column("N"),
             self.gradient_setting("iterations"),
         ]
-        return [*(whole.astype(np.uint64) for whole in wholes), *rounded]
+        segment = [np.full(len(self), self.segment, np.uint64)] if self.segment else []
+        return [*(whole.astype(np.uint64) for whole in wholes), *rounded, *segment]
+
+    def replica_numbers(self) -> NDArray[np.uint64]:
+        return np.arange(self.settings["replicas"], dtype=np.uint64) + np.uint64(self.first_replica)
 
     def by_schedule(self) -> dict[Schedule, NDArray[np.intp]]:
-        """The positions of the points that can share vectors."""
-        columns = self.method, self.column("N"), self.gradient_setting("iterations"), self.dt
+        """The positions of the points that can share vectors. The settings must give a time."""
+        kinds, places = self._kinds
+        columns = places, self.column("N"), self.gradient_setting("iterations"), self.dt
         groups: dict[tuple[Any, ...], list[int]] = {}
         for position, kind in enumerate(zip(*(values.tolist() for values in columns), strict=True)):
             groups.setdefault(kind, []).append(position)
         schedules: dict[Schedule, list[int]] = {}
-        for kind, positions in groups.items():
-            schedules.setdefault(self._schedule(*kind), []).extend(positions)
+        for (place, *rest), positions in groups.items():
+            schedules.setdefault(self._schedule(kinds[place], *rest), []).extend(positions)
         return {schedule: np.array(positions) for schedule, positions in schedules.items()}
 
-    def _schedule(self, method: str, links: int, iterations: int, dt: float) -> Schedule:
+    def _schedule(self, parts: Parts, links: int, iterations: int, dt: float) -> Schedule:
         measured, replicas = max(round(self.settings["time"] / dt), 1), self.settings["replicas"]
-        spacing = SAMPLE_SPACING / (links * dt) + 1e-9
-        stride = max(int(min(METHODS[method].stride, spacing, measured / 32)), 1)
+        spacing = parts.scheme.spacing / (links * dt) + 1e-9
+        stride = max(int(min(parts.scheme.stride, spacing, measured / 32)), 1)
         burn_in = round(self.settings["burn_in"] / dt)
         return Schedule(
-            self.n, method, links, burn_in, measured, stride, iterations, self.settings["trace"]
+            parts.recipe, links, burn_in, measured, stride, iterations, self.settings["trace"]
         ).with_blocks(max(256 // replicas, 16), max(64 // replicas, 1))

@@ -15,24 +15,24 @@ MOST_STEPS = 1e15
 
 def check_steps(settings: Settings) -> None:
     """Couplings and steps are at their worst in the corners of the grid."""
-    if "action" in settings or "time" not in settings:
+    if "action" in settings:
         return
     numeric = {k: v for k, v in axes_of(settings).items() if not isinstance(v[0], str)}
     corners = Points.spread_over({**settings, **{k: (v[0], v[-1]) for k, v in numeric.items()}})
     if not np.all(np.abs(corners.couplings) <= LARGEST_COUPLING):
         raise InputError(f"|β₁| or |β₂| exceeds {LARGEST_COUPLING:g}. Use smaller couplings.")
-    dt, time = corners.dt.max(), settings["time"]
+    dt, time = corners.dt.max(), settings.get("time", np.inf)
     if dt > time:
         raise KeyFault(f"dt = {dt:g} is longer than time = {time:g}. Use a smaller dt.", "dt")
     with np.errstate(over="ignore"):
-        if not corners.steps.max() <= MOST_STEPS:
+        if "time" in settings and not corners.steps.max() <= MOST_STEPS:
             raise KeyFault(
                 f"A chain would take more than {MOST_STEPS:g} steps. Use a shorter time and "
                 "burn_in, or a larger dt.",
                 "time",
             )
     # Up to here the step error of O_1 stays under about 0.02.
-    excess = (corners.dt / corners.accurate_dt) / 10 ** (1 / corners.of_method("order"))
+    excess = (corners.dt / corners.accurate_dt) / 10 ** (1 / corners.order)
     if excess.max() > 1.001:
         worst = excess.argmax()
         warnings.warn(

@@ -60,7 +60,7 @@ def flops_of_a_step(keys, steps=2048):
     chains.advance(chains.schedule.steps // 2)
     chains.kernel = lambda *arrays: counts.append(_count(chains.program, chains.width, arrays))
     chains.advance(steps)
-    return counts[0] / (steps * chains.groups * chains.width * chains.schedule.links)
+    return counts[0] / (steps * chains.memory.busy * chains.width * chains.schedule.links)
 
 
 def peak_gflops(rounds=20_000_000):

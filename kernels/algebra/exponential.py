@@ -7,8 +7,8 @@ long one with scaling and squaring.
 import math
 from collections.abc import Sequence
 
-from gaugecool.kernels.complexes import ONE, ZERO, Complex, total
-from gaugecool.kernels.matrices import Matrix
+from gaugecool.kernels.algebra.complexes import ONE, ZERO, Complex, total
+from gaugecool.kernels.algebra.matrices import Matrix
 from gaugecool.kernels.simd.control import Mask, repeat
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, amended, where

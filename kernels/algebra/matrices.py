@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from gaugecool.kernels.complexes import ONE, ZERO, Complex, Number, squared_length, total
+from gaugecool.kernels.algebra.complexes import ONE, ZERO, Complex, Number, squared_length, total
 from gaugecool.kernels.simd.control import Index, Mask, loop
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, Rows, Slots

@@ -5,15 +5,15 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gaugecool.kernels.complexes import ZERO, Complex, total
-from gaugecool.kernels.elementary import log
-from gaugecool.kernels.model import Model
+from gaugecool.kernels.algebra.complexes import ZERO, Complex
+from gaugecool.kernels.algebra.elementary import log
+from gaugecool.kernels.algebra.spectrum import power_sums
+from gaugecool.kernels.dynamics.process import Process
 from gaugecool.kernels.sampling.schedule import (
     CUTOFFS,
     DIVERGED_DELTA_F,
     DIVERGED_Y,
     DRIFT_EDGES,
-    POWERS,
     Y_EDGES,
 )
 from gaugecool.kernels.simd.control import Int, Mask, when
@@ -33,29 +33,6 @@ def _bin(value: Real, edges: Sequence[float]) -> Bits:
     return (clipped.bits() >> 51) - (struct.unpack("<Q", struct.pack("<d", below))[0] >> 51)
 
 
-def power_sums(mu: list[Complex]) -> dict[int, Complex]:
-    """O_k = tr P^k."""
-    if len(mu) == 2:
-        first = mu[0] + mu[1]
-        second = first * first - 2
-        return {1: first, 2: second, 3: first * (second - 1)}
-    sums = {}
-    for sign, bases in ((-1, [1 / z for z in mu]), (1, mu)):
-        powers = bases
-        for k in (1, 2, 3):
-            sums[sign * k] = total(powers)
-            powers = [power * base for power, base in zip(powers, bases, strict=True)]
-    return {k: sums[k] for k in POWERS}
-
-
-def generator_on_trace(o: dict[int, Complex], n: int, beta1: Complex, beta2: Complex) -> Complex:
-    """L O_1 = −2 (n² − 1)/n O_1 − 2 tr([β₁ P − β₂ P⁻¹]₀ P), for one link."""
-    if n == 2:
-        return o[1] * -3 + (beta1 + beta2) * (2 - o[2])
-    mean_force = (beta1 * o[1] - beta2 * o[-1]) / n
-    return (o[1] * (n - 1 / n) + beta1 * o[2] - beta2 * n - mean_force * o[1]) * -2
-
-
 @dataclass
 class Tallies:
     peaks: Rows
@@ -73,14 +50,9 @@ class Tallies:
 class Sample:
     """A look at a chain, which leaves the chain as it is."""
 
-    def __init__(self, model: Model, tallies: Tallies) -> None:
-        self.model, self.tallies = model, tallies
-        self.mu = [z.rounded() for z in model.eigenvalues()]
-        self.spread = self.mu[0].norm().rounded()
-        if model.n > 2:
-            for norm in (z.norm() for z in self.mu):
-                # NaN in any eigenvalue must reach the result.
-                self.spread = self.spread.at_least(norm).at_least(1 / norm) + (norm - norm)
+    def __init__(self, process: Process, tallies: Tallies) -> None:
+        self.process, self.tallies, self.view = process, tallies, process.view()
+        self.mu, self.spread = self.view.mu, self.view.spread
 
     def _raise_peak(self, row: int, value: Real, lanes: Mask) -> None:
         old = self.tallies.peaks[row]
@@ -88,16 +60,18 @@ class Sample:
 
     def watch(self, step: Int) -> Mask:
         """Track the peaks and note divergence. Returns the lanes that are out of bounds."""
-        model, peaks, alive = self.model, self.tallies.peaks, self.tallies.alive()
+        process, peaks, alive = self.process, self.tallies.peaks, self.tallies.alive()
         sane = self.spread < math.exp(2 * DIVERGED_Y)
-        if model.diagonal and model.n == 2:  # ΔF grows with y, so only a new y can set a new peak
+        if (
+            process.diagonal and process.n == 2
+        ):  # ΔF grows with y, so only a new y can set a new peak
             record = self.spread > peaks[SPREAD]
-            delta_f = amended(Real(0), record, lambda: model.delta_f(self.mu))
+            delta_f = amended(Real(0), record, self.view.delta_f)
         else:
-            delta_f = model.delta_f(self.mu)
-        self._raise_peak(DELTA_F, delta_f, alive & sane if model.diagonal else alive)
+            delta_f = self.view.delta_f()
+        self._raise_peak(DELTA_F, delta_f, alive & sane if process.diagonal else alive)
         self._raise_peak(SPREAD, self.spread, alive)
-        if not model.diagonal:
+        if not process.diagonal:
             sane &= delta_f < DIVERGED_DELTA_F
         with when((~sane).any(), rare=True):
             peaks[DIVERGED_STEP] = peaks[DIVERGED_STEP].unless(alive & ~sane, Real.of(step))
@@ -105,8 +79,9 @@ class Sample:
 
     def _observables(self) -> dict[int, Complex]:
         sums = power_sums(self.mu)
-        if self.model.n == 2:  # tr P^k is real on SU(2): what is left is round-off
-            return {k: z.unless(self.model.real_action, Complex(z.re)) for k, z in sums.items()}
+        if self.process.n == 2:  # tr P^k is real on SU(2): what is left is round-off
+            real = self.process.setting.real_action
+            return {k: z.unless(real, Complex(z.re)) for k, z in sums.items()}
         return sums
 
     def accumulate(self, block: Int) -> None:
@@ -119,19 +94,19 @@ class Sample:
 
     def diagnose(self, block: Int, drift_scale: Real) -> None:
         """`drift_scale` is 1 over the largest squared norm that the force can have on SU(n)."""
-        model, tallies, y = self.model, self.tallies, log(self.spread) / 2
+        tallies, y = self.tallies, log(self.spread) / 2
         weight = Real(0).unless(tallies.alive(), 1)
-        drift = (model.force_norm(self.mu) * drift_scale).sqrt()
+        drift = (self.view.force_norm() * drift_scale).sqrt()
         tallies.y_histogram.add_at(_bin(y, Y_EDGES), weight)
         tallies.drift_histogram.add_at(_bin(drift, DRIFT_EDGES), weight)
-        term = generator_on_trace(self._observables(), model.n, model.beta1, model.beta2)
+        term = self.process.action.generator_on_trace(self.mu, self._observables())
         shell = _bin(y, (0, *CUTOFFS)) << 1
         shells = tallies.shells + block * (2 * SHELLS)
         shells.add_at(shell, term.re)
         (shells + 1).add_at(shell, term.im)
 
     def record(self, index: Int) -> None:
-        entry = [Complex(self.model.delta_f(self.mu).at_least(0)), *self.mu]
+        entry = [Complex(self.view.delta_f().at_least(0)), *self.mu]
         valid = self.tallies.alive() & (self.spread < math.inf)
         blank = [Complex(math.nan, math.nan)] * len(entry)
         Slots(self.tallies.trace, [ZERO] * len(entry))[index] = where(valid, entry, blank)

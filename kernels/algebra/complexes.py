@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from gaugecool.kernels.elementary import cos_sin, exp, log
+from gaugecool.kernels.algebra.elementary import cos_sin, exp, log
 from gaugecool.kernels.simd.control import Mask
 from gaugecool.kernels.simd.lanes import Real, Scalar
 from gaugecool.kernels.simd.memory import Rows

@@ -6,10 +6,18 @@ Iterations freeze each lane once it has converged, so that its neighbours cannot
 import cmath
 from collections.abc import Callable
 
-from gaugecool.kernels.complexes import ONE, TINY, ZERO, Complex, product, squared_length
-from gaugecool.kernels.exponential import SmallTraceless
-from gaugecool.kernels.factorization import inverse, qr
-from gaugecool.kernels.matrices import Matrix
+from gaugecool.kernels.algebra.complexes import (
+    ONE,
+    TINY,
+    ZERO,
+    Complex,
+    product,
+    squared_length,
+    total,
+)
+from gaugecool.kernels.algebra.exponential import SmallTraceless
+from gaugecool.kernels.algebra.factorization import inverse, qr
+from gaugecool.kernels.algebra.matrices import Matrix
 from gaugecool.kernels.simd.control import Counter, Int, Mask, loop, repeat
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, Value, where
@@ -81,6 +89,21 @@ def eigenvalues(m: Matrix) -> list[Complex]:
         triangle.set(_deflated(triangle.get(), m.n - done, tolerance))
     m = triangle.get()
     return [m[j, j] for j in range(m.n)]
+
+
+def power_sums(mu: list[Complex]) -> dict[int, Complex]:
+    """tr M^k for k = −3 … 3 but 0, from the eigenvalues. For n = 2, only k > 0."""
+    if len(mu) == 2:
+        first = mu[0] + mu[1]
+        second = first * first - 2
+        return {1: first, 2: second, 3: first * (second - 1)}
+    sums = {}
+    for sign, bases in ((-1, [1 / z for z in mu]), (1, mu)):
+        powers = bases
+        for k in (1, 2, 3):
+            sums[sign * k] = total(powers)
+            powers = [power * base for power, base in zip(powers, bases, strict=True)]
+    return dict(sorted(sums.items()))
 
 
 def symmetric_polynomials(roots: list[Complex]) -> list[Complex]:

@@ -1,23 +1,25 @@
-"""The eigenvalue model for SU(n), n ≥ 3. With μ_j = exp(iθ_j), for one link:
+"""The eigenvalue model for SU(n). With μ_j = exp(iθ_j), for one link:
 
-    dθ_j = [2i [β₁ μ − β₂/μ]₀ + 2 Σ_(l≠j) cot((θ_j − θ_l)/2)] dt + dw_j
+    dθ_j = [2i D(μ)_j + 2 Σ_(l≠j) cot((θ_j − θ_l)/2)] dt + dw_j
     ⟨dw_j dw_l⟩ = 4 (δ_jl − 1/n) dt
 
 N links run N times faster, so a step dt advances this process by h = N dt.
 """
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.complexes import ZERO, Complex, centred, product
-from gaugecool.kernels.elementary import exp
-from gaugecool.kernels.model import Model, Setting
+from gaugecool.kernels.algebra.complexes import ZERO, Complex, centred, product
+from gaugecool.kernels.algebra.elementary import exp
+from gaugecool.kernels.algebra.spectrum import polynomial_roots, symmetric_polynomials
+from gaugecool.kernels.dynamics.parts import Scheme, Setting, View
+from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.simd.control import loop, when
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, Slots, amended, where
-from gaugecool.kernels.spectrum import polynomial_roots, symmetric_polynomials
 
 
 def _turned(mu: list[Complex], angles: list[Complex]) -> list[Complex]:
@@ -25,8 +27,8 @@ def _turned(mu: list[Complex], angles: list[Complex]) -> list[Complex]:
     return [z * (angle * 1j).exp() for z, angle in zip(mu, angles, strict=True)]
 
 
-class DiagonalModel(Model):
-    """A model whose state begins with the n eigenvalues."""
+class DiagonalScheme(Scheme):
+    """A scheme whose state is the n eigenvalues."""
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -38,14 +40,14 @@ class DiagonalModel(Model):
         scale = 1 + (1 - product(mu)) / self.n
         self.mu[0] = [z * scale for z in mu]
 
-    def eigenvalues(self) -> list[Complex]:
-        mu = self.mu[0]
-        return where(mu[0].norm() < 1, mu[::-1], mu) if self.n == 2 else mu
+    def view_of(self, mu: list[Complex]) -> View:
+        return View(self.setting, where(mu[0].norm() < 1, mu[::-1], mu) if self.n == 2 else mu)
+
+    def view(self) -> View:
+        return self.view_of(self.mu[0])
 
 
-class Euler(DiagonalModel):
-    """The Euler step, of weak order 1."""
-
+class _AngleScheme(DiagonalScheme):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.h = (self.dt * Real.of(self.links)).rounded()
@@ -63,9 +65,21 @@ class Euler(DiagonalModel):
     def kicks(self) -> list[Complex]:
         return centred([Complex(eta) for eta in self.noise.draw()])
 
+
+class Euler(_AngleScheme):
+    name, order, stride = "euler", 1, 128
+
+    @staticmethod
+    def accurate_step(n: int, strength: Floats) -> Floats:
+        return np.minimum(3.2e-4, 2e-3 / strength) / (n * n - 1)
+
+    @staticmethod
+    def nanoseconds(n: int, links: Any) -> Any:
+        return 7 * n
+
     def step(self) -> None:
         kicks, mu = self.kicks(), self.mu[0]
-        half_drift = [force * 1j for force in self.force(mu)]
+        half_drift = [force * 1j for force in self.action.force(mu)]
         for j, k in combinations(range(self.n), 2):
             cot = ((mu[j] + mu[k]) / (mu[j] - mu[k]) * 1j).rounded()
             half_drift[j] += cot
@@ -76,33 +90,43 @@ class Euler(DiagonalModel):
         self.mu[0] = amended(mu, self.real_action, lambda: [z.phase() for z in mu])
 
 
-class Splitting(Euler):
+class Splitting(_AngleScheme):
     """pole(h/2), action(h/2), noise(h), action(h/2), pole(h/2), of weak order 2.
 
     The pole's flow is exact on the symmetric polynomials e_k. The state holds the eigenvalues
     before the last pole(h/2), so that the two halves that meet need only one root search.
     """
 
+    name, order, stride = "splitting", 2, 4
+
+    @staticmethod
+    def accurate_step(n: int, strength: Floats) -> Floats:
+        return np.minimum(0.01, 0.03 / strength) * (2 / n)
+
+    @staticmethod
+    def nanoseconds(n: int, links: Any) -> Any:
+        return 13 * n**1.5
+
     def pole(self, mu: list[Complex], time: Real) -> list[Complex]:
         e = symmetric_polynomials(mu)
         rates = [-2 * k * (self.n - k) for k in range(1, self.n)]
         return polynomial_roots([z * exp(time * r) for z, r in zip(e, rates, strict=True)], mu)
 
-    def action(self, start: list[Complex], time: Real) -> list[Complex]:
-        """The midpoint rule."""
+    def flow(self, start: list[Complex], time: Real) -> list[Complex]:
+        """The action's, by the midpoint rule."""
         mu = Cell(start)
         with loop(1, 3) as stage:
             span = time * Real.of(stage)
-            mu.set(_turned(start, [force * 1j * span for force in self.force(mu.get())]))
+            mu.set(_turned(start, [force * 1j * span for force in self.action.force(mu.get())]))
         return mu.get()
 
     def step(self) -> None:
         kicks = self.kicks()
         self.mu[0] = self.pole(self.mu[0], self.h)
         with loop(0, 2) as half:
-            self.mu[0] = self.action(self.mu[0], self.h / 2)
+            self.mu[0] = self.flow(self.mu[0], self.h / 2)
             with when(half.equals(0)):
                 self.mu[0] = _turned(self.mu[0], kicks)
 
-    def eigenvalues(self) -> list[Complex]:
-        return self.pole(self.mu[0], self.h / 2)
+    def view(self) -> View:
+        return self.view_of(self.pole(self.mu[0], self.h / 2))

@@ -6,9 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.elementary import BITS_OF_ONE, cos_sin_near_zero, log
+from gaugecool.kernels.algebra.elementary import BITS_OF_ONE, cos_sin_near_zero, log
 from gaugecool.kernels.simd.control import Counter, Index, lane_count, loop, when
-from gaugecool.kernels.simd.jit import native_width
 from gaugecool.kernels.simd.lanes import Bits, Real, side_by_side
 from gaugecool.kernels.simd.memory import Rows
 
@@ -50,6 +49,8 @@ def _box_muller(first: Real, second: Real, minus_two_variance: Real) -> list[Rea
 
 def _calls_in_flight() -> int:
     """Enough for four registers of lanes, whose latencies then overlap."""
+    from gaugecool.kernels.simd.jit import native_width  # planning a sweep needs no Numba
+
     return min(max(4 * native_width() // lane_count(), 1), 4)
 
 

@@ -1,4 +1,4 @@
-"""The eigenvalue model for SU(2). With μ = e^(±is), s = x + iy and β = β₁ + β₂, for one link:
+"""The eigenvalue model for SU(2) and S = −β tr P. With μ = e^(±is) and s = x + iy, for one link:
 
     ds = 2 (−β sin s + cot s) dt + dw        ⟨dw²⟩ = 2 dt
 
@@ -10,20 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.complexes import ONE, ZERO, Complex
-from gaugecool.kernels.elementary import cos_sin, exp, small_exponentials
-from gaugecool.kernels.model import Model, Setting
+from gaugecool.kernels.algebra.complexes import ONE, ZERO, Complex
+from gaugecool.kernels.algebra.elementary import cos_sin, exp, small_exponentials
+from gaugecool.kernels.algebra.spectrum import quadratic_roots
+from gaugecool.kernels.dynamics.eigenvalues import Euler, Splitting
+from gaugecool.kernels.dynamics.parts import Scheme, Setting, View
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Slots, where
-from gaugecool.kernels.spectrum import quadratic_roots
 
 START = 0.5
 
 
-class _Su2Model(Model):
+class _Su2Scheme(Scheme):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self.beta = self.beta1 + self.beta2
+        assert self.action.su2_coupling is not None
+        self.beta = self.action.su2_coupling
         self.h = (self.dt * Real.of(self.links)).rounded()
         self.noise = self.noise_of(self.h * 2)
 
@@ -36,12 +38,19 @@ class _Su2Model(Model):
         return 1
 
 
-class Su2Euler(_Su2Model):
+class Su2Euler(_Su2Scheme):
     """The paper's scheme, of weak order 1.
 
     The state is e^(ix), e^y / 2 and e^−y / 2. A step multiplies them by the exponentials of its
     increment, which is small, so that far shorter series do than for s itself.
     """
+
+    name, order, stride = Euler.name, Euler.order, Euler.stride
+    accurate_step = staticmethod(Euler.accurate_step)
+
+    @staticmethod
+    def nanoseconds(n: int, links: Any) -> Any:
+        return 4
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -66,18 +75,25 @@ class Su2Euler(_Su2Model):
         up = up.unless(self.real_action, 0.5)
         self.state[0] = [turn.phase(), up, 0.25 / up]
 
-    def eigenvalues(self) -> list[Complex]:
+    def view(self) -> View:
         turn, up, down = self.state[0]
         mu = [turn * (down * 2), turn.conj() * (up * 2)]
-        return where(up > down, mu[::-1], mu)
+        return View(self.setting, where(up > down, mu[::-1], mu))
 
 
-class Su2Splitting(_Su2Model):
+class Su2Splitting(_Su2Scheme):
     """pole(h/2), action(h/2), noise(h), action(h/2), pole(h/2), each exact: weak order 2.
 
     The state is c = cos s. Over a time h/2 the pole gives c ← c e^−h, and the action gives
     c ← (c + T)/(1 + cT) with T = tanh βh.
     """
+
+    name, order, stride = Splitting.name, Splitting.order, Splitting.stride
+    accurate_step = staticmethod(Splitting.accurate_step)
+
+    @staticmethod
+    def nanoseconds(n: int, links: Any) -> Any:
+        return 7
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -104,5 +120,5 @@ class Su2Splitting(_Su2Model):
     def repair(self) -> None:
         """Nothing to undo: a real c stays real to the last bit."""
 
-    def eigenvalues(self) -> list[Complex]:
-        return quadratic_roots(self.state[0], ONE)
+    def view(self) -> View:
+        return View(self.setting, quadratic_roots(self.state[0], ONE))

@@ -1,19 +1,29 @@
 """The main loop: step, and stop wherever a sample or a trace entry is due."""
 
-from collections import namedtuple
+from typing import NamedTuple
 
-from gaugecool.kernels.measurement import Sample, Tallies
-from gaugecool.kernels.model import Model, Setting
+from gaugecool.kernels.dynamics.process import Memory, Parts, Process
+from gaugecool.kernels.sampling.measurement import Sample, Tallies
 from gaugecool.kernels.simd.control import Counter, Int, Mask, loop, repeat, when
 from gaugecool.kernels.simd.memory import Array, Rows, where
 
-# One call advances every group of lanes from step `start` to step `stop`. `traced` entries of the
-# trace come before it. The other fields are the Schedule's.
-Clock = namedtuple(
-    "Clock",
-    "start stop traced links iterations steps stride samples blocks "
-    "samples_per_diagnosis diagnoses boundary_blocks",
-)
+
+class Clock(NamedTuple):
+    """One call advances every group of lanes from step `start` to step `stop`."""
+
+    start: Int
+    stop: Int
+    traced: Int  # entries of the trace that come before it
+    # The others are the Schedule's.
+    links: Int
+    iterations: Int
+    steps: Int
+    stride: Int
+    samples: Int
+    blocks: Int
+    samples_per_diagnosis: Int
+    diagnoses: Int
+    boundary_blocks: Int
 
 
 class _Blocks:
@@ -35,7 +45,7 @@ def _restart(state: Rows, origin: Array, lanes: Mask) -> None:
 
 
 def _advance(
-    model: Model, tallies: Tallies, clock: Clock, trace_steps: Array, origin: Array
+    process: Process, tallies: Tallies, clock: Clock, trace_steps: Array, origin: Array
 ) -> None:
     step, traced = Counter(clock.start), Counter(clock.traced)
     # The samples and diagnoses that follow the next one. The last step has both.
@@ -43,17 +53,16 @@ def _advance(
     later_diagnoses = Counter(later_samples.get() // clock.samples_per_diagnosis)
     blocks = _Blocks(clock.samples, clock.blocks)
     boundary_blocks = _Blocks(clock.diagnoses, clock.boundary_blocks)
-    coupling = model.beta1.norm().sqrt() + model.beta2.norm().sqrt()
-    drift_scale = 1 / (coupling * coupling * model.n)
+    drift_scale = process.action.force_scale()
 
     with repeat(lambda: (step.get() < clock.stop) & tallies.alive().any()):
         later = later_samples.get()
         sample_step = clock.steps - later * clock.stride
         now = sample_step.at_most(trace_steps[traced.get()]).at_most(clock.stop)
         with loop(step.get(), now):
-            model.step()
+            process.step()
         step.set(now)
-        sample = Sample(model, tallies)
+        sample = Sample(process, tallies)
         with repeat(lambda: trace_steps[traced.get()].equals(now)):
             sample.record(traced.get())
             traced.set(traced.get() + 1)
@@ -65,16 +74,16 @@ def _advance(
                 with when(measuring):
                     diagnosis = clock.diagnoses - 1 - later_diagnoses.get()
                     sample.diagnose(boundary_blocks.holding(diagnosis), drift_scale)
-                model.repair()
+                process.repair()
                 later_diagnoses.set(later_diagnoses.get() - 1)
-            _restart(model.setting.state, origin, lost)
+            _restart(process.setting.state, origin, lost)
             later_samples.set(later - 1)
 
 
-def program(kind: type[Model], n: int, *arrays: Array) -> None:
+def program(parts: Parts, *arrays: Array) -> None:
     numbers, trace_steps, origin, scratch, parameters, state, noise, *tallies = arrays
     clock = Clock(*(numbers[index] for index in range(len(Clock._fields))))
     with loop(0, state.shape[0]) as group:
         memory = parameters.group(group), state.group(group), scratch.group(0), noise.group(group)
-        model = kind(Setting(n, clock.links, clock.iterations, clock.start, *memory))
-        _advance(model, Tallies(*(t.group(group) for t in tallies)), clock, trace_steps, origin)
+        process = Process(parts, Memory(*memory), clock.links, clock.iterations, clock.start)
+        _advance(process, Tallies(*(t.group(group) for t in tallies)), clock, trace_steps, origin)

@@ -9,17 +9,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.elementary import as_index
-from gaugecool.kernels.model import PARAMETER_ROWS, Setting
-from gaugecool.kernels.noise import noise_rows
+from gaugecool.kernels.algebra.elementary import as_index
+from gaugecool.kernels.algebra.noise import noise_rows
+from gaugecool.kernels.dynamics.process import Memory, Parts, Process
+from gaugecool.kernels.dynamics.recipe import Inputs, Recipe
 from gaugecool.kernels.sampling.schedule import ESCAPED_Y
 from gaugecool.kernels.simd.control import Counter, Int, loop, repeat
 from gaugecool.kernels.simd.jit import compiled, lane_array
 from gaugecool.kernels.simd.lanes import Real, lane_numbers
 from gaugecool.kernels.simd.memory import Array, Cell, Rows
-from gaugecool.kernels.su2 import Su2Splitting
 
 WALKERS = 64
+PARTS = Parts.of(Recipe(2, "splitting", None))
 
 
 def _ranks(spread: Real) -> Real:
@@ -35,12 +36,12 @@ def _ranks(spread: Real) -> Real:
 def _program(rounds_left: Array, parameters: Array, state: Array, noise: Array) -> None:
     walkers, in_order = state.group(0), Rows.on_stack(1)
     memory = parameters.group(0), walkers, in_order, noise.group(0)
-    model = Su2Splitting(Setting(2, Int(1), Int(0), Int(0), *memory))
+    process = Process(PARTS, Memory(*memory), Int(1), Int(0), Int(0))
     left, spread = Counter(rounds_left[0]), Cell(Real(1))
     with repeat(lambda: (left.get() > 0) & ~(~(spread.get() < math.exp(2 * ESCAPED_Y))).any()):
         with loop(0, 2):
-            model.step()
-        spread.set(model.eigenvalues()[0].norm())
+            process.step()
+        spread.set(process.view().spread)
         rank = as_index(_ranks(spread.get()))
         for row in range(2):
             in_order.scatter(rank, walkers[row])
@@ -49,14 +50,12 @@ def _program(rounds_left: Array, parameters: Array, state: Array, noise: Array) 
     rounds_left[0] = left.get()
 
 
-def escapes(beta: complex, dt: float, time: float, generators: NDArray[np.uint64]) -> bool:
+def escapes(inputs: Inputs, time: float, generators: NDArray[np.uint64]) -> bool:
     """Whether a walker passes |y| = 3 in time. `generators` has a state for each walker."""
-    parameters, state, noise = (
-        lane_array(1, k, WALKERS) for k in (PARAMETER_ROWS, 2, noise_rows(1))
-    )
-    parameters[0, [0, 1, 4]] = [[beta.real], [beta.imag], [dt]]
-    state[0] = Su2Splitting.start(2, 1).view(float)[:, None]
+    values = PARTS.parameters(inputs).T
+    parameters, state, noise = (lane_array(1, k, WALKERS) for k in (len(values), 2, noise_rows(1)))
+    parameters[0], state[0] = values, PARTS.start(1)[:, None]
     noise[0, : generators.shape[1]] = generators.view(float).T
-    rounds_left = np.array([round(time / (2 * dt))], dtype=np.int64)
+    rounds_left = np.array([round(time / (2 * inputs.dt.item()))], dtype=np.int64)
     compiled("SU(2), selection", _program, WALKERS)(rounds_left, parameters, state, noise)
     return bool(rounds_left[0] > 0)

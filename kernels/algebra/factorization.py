@@ -1,7 +1,7 @@
 """QR by Givens rotations, and what follows from it: determinants, inverses, the nearest SU(n)."""
 
-from gaugecool.kernels.complexes import ONE, TINY, ZERO, Complex, product
-from gaugecool.kernels.matrices import Matrix
+from gaugecool.kernels.algebra.complexes import ONE, TINY, ZERO, Complex, product
+from gaugecool.kernels.algebra.matrices import Matrix
 from gaugecool.kernels.simd.control import Index, loop
 from gaugecool.kernels.simd.memory import Rows, Slots, store
 
