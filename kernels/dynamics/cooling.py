@@ -5,9 +5,9 @@ from typing import Any
 from gaugecool.kernels.algebra.complexes import ZERO
 from gaugecool.kernels.algebra.exponential import expm_and_inverse
 from gaugecool.kernels.algebra.matrices import Matrix
-from gaugecool.kernels.dynamics.links import links_of
-from gaugecool.kernels.dynamics.parts import Cooling
-from gaugecool.kernels.simd.control import loop
+from gaugecool.kernels.dynamics.links import delta_f, links_of
+from gaugecool.kernels.dynamics.parts import OVERSHOT, Cooling
+from gaugecool.kernels.simd.control import loop, when
 from gaugecool.kernels.simd.memory import Cell, Slots
 
 
@@ -36,6 +36,15 @@ class GradientIteration(Cooling):
         return {2: 5, 3: 16.5}.get(n, 2.5 * n**3) * iterations
 
     def apply(self) -> None:
+        setting, before = self.setting, delta_f(self.setting)
+        self._iterate()
+        # The flow's rates are at most 64 (ΔF + 1), so smaller steps are safe.
+        risky = setting.alpha * setting.dt * (before + 1) > 1 / 64
+        with when(risky.any(), rare=True):
+            raised = risky & (before < 1e8) & ~(delta_f(setting) < before * 1.001 + 1e-9)
+            setting.alarms[OVERSHOT] = setting.alarms[OVERSHOT].unless(raised, 1)
+
+    def _iterate(self) -> None:
         setting, u = self.setting, links_of(self.setting)
         rate, last = (setting.alpha * setting.dt * -4).rounded(), setting.links - 1
         hermitian = Matrix(setting.n, lambda i, j: ZERO, hermitian=True)

@@ -20,6 +20,9 @@ from gaugecool.kernels.simd.control import Int, Mask
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Rows
 
+# The rows of `alarms`.
+OVERSHOT, ALARMS = range(2)
+
 
 class Action(ABC):
     """A class function S of the loop P, known by its force D(P) = −[P ∂S/∂P]₀."""
@@ -78,6 +81,7 @@ class Setting:
     state: Rows
     scratch: Rows  # nothing in it outlives a call of a part
     noise: Rows
+    alarms: Rows  # a part sets its row to 1 when it has failed, and nothing clears it
 
 
 class View:

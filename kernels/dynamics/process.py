@@ -81,8 +81,9 @@ class Memory(NamedTuple):
 
     parameters: Rows
     state: Rows
-    scratch: Rows
     noise: Rows
+    alarms: Rows
+    scratch: Rows
 
 
 class Process:
@@ -106,6 +107,7 @@ class Process:
             state=memory.state,
             scratch=memory.scratch,
             noise=memory.noise,
+            alarms=memory.alarms,
         )
         self._scheme, self._cooling = parts.scheme(self.setting), parts.cooling(self.setting)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.noise import noise_rows
+from gaugecool.kernels.dynamics.parts import ALARMS
 from gaugecool.kernels.dynamics.process import SCRATCH, Parts
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs
 from gaugecool.kernels.sampling import measurement
@@ -27,6 +28,7 @@ class Results:
     measured_y_max: Floats
     delta_f_max: Floats
     diverged_step: Floats  # 0 if it did not
+    overshot: Floats  # 1 if it diverged after its cooling had raised ΔF
     squares: Floats  # (series, chain)
     block_sums: Floats  # (block, series, chain)
     y_histogram: Floats  # (bin, chain)
@@ -56,6 +58,7 @@ class Chains:
             "parameters": parameters.shape[1],
             "state": len(start),
             "noise": noise_rows(parts.normals),
+            "alarms": ALARMS,
             "peaks": measurement.PEAK_ROWS,
             "squares": schedule.series,
             "blocks": schedule.blocks * schedule.series,
@@ -115,6 +118,7 @@ class Chains:
             measured_y_max=np.log(peaks[:, measurement.MEASURED_SPREAD].clip(min=1)) / 2,
             delta_f_max=peaks[:, measurement.DELTA_F],
             diverged_step=peaks[:, measurement.DIVERGED_STEP],
+            overshot=peaks[:, measurement.OVERSHOT],
             squares=self._tally("squares", schedule.series),
             block_sums=self._tally("blocks", schedule.blocks, schedule.series),
             y_histogram=self._tally("y_histogram", len(Y_EDGES)),

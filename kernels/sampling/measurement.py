@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gaugecool.kernels.algebra.complexes import ZERO, Complex
 from gaugecool.kernels.algebra.elementary import log
 from gaugecool.kernels.algebra.spectrum import power_sums
+from gaugecool.kernels.dynamics import parts
 from gaugecool.kernels.dynamics.process import Process
 from gaugecool.kernels.sampling.schedule import (
     CUTOFFS,
@@ -21,8 +22,7 @@ from gaugecool.kernels.simd.lanes import Bits, Real
 from gaugecool.kernels.simd.memory import Rows, Slots, amended, where
 
 # The rows of `peaks`. A spread is e^(2y), which needs no logarithm.
-SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP = range(4)
-PEAK_ROWS = 4
+SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, PEAK_ROWS = range(6)
 SHELLS = len(CUTOFFS) + 1
 
 
@@ -75,6 +75,7 @@ class Sample:
             sane &= delta_f < DIVERGED_DELTA_F
         with when((~sane).any(), rare=True):
             peaks[DIVERGED_STEP] = peaks[DIVERGED_STEP].unless(alive & ~sane, Real.of(step))
+            self._raise_peak(OVERSHOT, process.setting.alarms[parts.OVERSHOT], alive & ~sane)
         return ~sane
 
     def _observables(self) -> dict[int, Complex]:

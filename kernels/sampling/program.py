@@ -81,9 +81,11 @@ def _advance(
 
 
 def program(parts: Parts, *arrays: Array) -> None:
-    numbers, trace_steps, origin, scratch, parameters, state, noise, *tallies = arrays
+    numbers, trace_steps, origin, scratch, parameters, state, noise, alarms, *tallies = arrays
     clock = Clock(*(numbers[index] for index in range(len(Clock._fields))))
     with loop(0, state.shape[0]) as group:
-        memory = parameters.group(group), state.group(group), scratch.group(0), noise.group(group)
-        process = Process(parts, Memory(*memory), clock.links, clock.iterations, clock.start)
+        own = [array.group(group) for array in (parameters, state, noise, alarms)]
+        process = Process(
+            parts, Memory(*own, scratch.group(0)), clock.links, clock.iterations, clock.start
+        )
         _advance(process, Tallies(*(t.group(group) for t in tallies)), clock, trace_steps, origin)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.elementary import as_index
 from gaugecool.kernels.algebra.noise import noise_rows
+from gaugecool.kernels.dynamics.parts import ALARMS
 from gaugecool.kernels.dynamics.process import Memory, Parts, Process
 from gaugecool.kernels.dynamics.recipe import Inputs, Recipe
 from gaugecool.kernels.sampling.schedule import ESCAPED_Y
@@ -35,7 +36,7 @@ def _ranks(spread: Real) -> Real:
 
 def _program(rounds_left: Array, parameters: Array, state: Array, noise: Array) -> None:
     walkers, in_order = state.group(0), Rows.on_stack(1)
-    memory = parameters.group(0), walkers, in_order, noise.group(0)
+    memory = parameters.group(0), walkers, noise.group(0), Rows.on_stack(ALARMS), in_order
     process = Process(PARTS, Memory(*memory), Int(1), Int(0), Int(0))
     left, spread = Counter(rounds_left[0]), Cell(Real(1))
     with repeat(lambda: (left.get() > 0) & ~(~(spread.get() < math.exp(2 * ESCAPED_Y))).any()):

@@ -103,6 +103,7 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
         "time_measured": measured_steps.sum(axis=1) * points.dt,
         "delta_f_max": _by_point(results.delta_f_max, points).max(axis=1),
         "diverged_at": np.where(diverged_step > 0, diverged_step * points.dt[:, None], np.nan),
+        "overshoots": _by_point(results.overshot, points).sum(axis=1).astype(np.int64),
         "y_histogram": over_replicas(results.y_histogram).T,
         "drift_histogram": over_replicas(results.drift_histogram).T,
         "delta_f": _by_point(results.delta_f, points),

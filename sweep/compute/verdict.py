@@ -59,6 +59,7 @@ def judge(data: Data, points: Points) -> Data:
     # A short run underestimates τ, so it is held to the time scale of the noise and the action.
     tau = np.maximum(tau, 1 / (2 * links * (points.n + points.strength)))
     findings = {
+        "overshoot": data["overshoots"] > 0,
         "diverged": data["status"] == Status.DIVERGED,
         "boundary_term": escaped & _has_boundary_term(data),
         "escapes": escaped,

@@ -50,4 +50,10 @@ REASONS = {
     "replicas_disagree": Reason(
         Verdict.SHORT, "the replicas disagree beyond their errors", "Use a longer time and burn_in."
     ),
+    "overshoot": Reason(
+        Verdict.WRONG,
+        "the cooling iteration overshot, and a replica diverged",
+        'Use scheme = "splitting", which cannot overshoot, or a smaller dt. '
+        "A larger alpha makes it worse.",
+    ),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,12 +26,17 @@ def is_finished(status: Any) -> Any:
     return (status == Status.DONE) | (status == Status.DIVERGED)
 
 
+# How the values of independent runs of one point make one value.
+Merge = Literal["same", "sum", "max", "mean", "error", "replica_mean", "replica_first", "derived"]
+
+
 @dataclass(frozen=True)
 class Variable:
     dims: tuple[str, ...]  # beyond the grid's
     dtype: str
     label: str
     meaning: str
+    merge: Merge
     flags: Iterable[str] = ()
 
     @property
@@ -49,50 +54,92 @@ _REAL, _COMPLEX, _COUNT, _FLAG = "<f8", "<c16", "<i8", "u1"
 
 VARIABLES = {
     "observable": Variable(
-        ("k",), _COMPLEX, "⟨tr P^k⟩", "mean of tr P^k; NaN if any replica diverged"
+        ("k",), _COMPLEX, "⟨tr P^k⟩", "mean of tr P^k; NaN if any replica diverged", "mean"
     ),
-    "error_real": Variable(("k",), _REAL, "error of Re", "standard error of its real part"),
-    "error_imag": Variable(("k",), _REAL, "error of Im", "standard error of its imaginary part"),
-    "exact": Variable(("k",), _COMPLEX, "exact ⟨tr P^k⟩", "the exact value; NaN at a zero of Z"),
+    "error_real": Variable(
+        ("k",), _REAL, "error of Re", "standard error of its real part", "error"
+    ),
+    "error_imag": Variable(
+        ("k",), _REAL, "error of Im", "standard error of its imaginary part", "error"
+    ),
+    "exact": Variable(
+        ("k",), _COMPLEX, "exact ⟨tr P^k⟩", "the exact value; NaN at a zero of Z", "same"
+    ),
     "tau_int": Variable(
         ("k",),
         _REAL,
         "τ_int",
         "integrated autocorrelation time of Re tr P^k, in Langevin time",
+        "mean",
     ),
-    "tau_int_imag": Variable(("k",), _REAL, "τ_int of Im", "the same for Im tr P^k"),
-    "replica_mean": Variable(("replica", "k"), _COMPLEX, "replica mean", "each chain's own mean"),
-    "verdict": Variable((), _FLAG, "verdict", "whether to believe the point", Verdict.__members__),
-    "reason": Variable((), _FLAG, "reason", "the finding behind the verdict", REASONS),
+    "tau_int_imag": Variable(("k",), _REAL, "τ_int of Im", "the same for Im tr P^k", "mean"),
+    "replica_mean": Variable(
+        ("replica", "k"), _COMPLEX, "replica mean", "each chain's own mean", "replica_mean"
+    ),
+    "verdict": Variable(
+        (), _FLAG, "verdict", "whether to believe the point", "derived", Verdict.__members__
+    ),
+    "reason": Variable((), _FLAG, "reason", "the finding behind the verdict", "derived", REASONS),
     "y_max": Variable(
-        (), _REAL, "largest y", "largest sampled y, over all replicas and the whole run"
+        (), _REAL, "largest y", "largest sampled y, over all replicas and the whole run", "max"
     ),
-    "delta_f_max": Variable((), _REAL, "largest ΔF", "largest sampled ΔF, likewise"),
+    "y_max_measured": Variable((), _REAL, "largest y", "the same, after burn-in", "max"),
+    "delta_f_max": Variable(
+        (), _REAL, "largest ΔF", "largest sampled ΔF, over the whole run", "max"
+    ),
     "diverged_at": Variable(
-        ("replica",), _REAL, "time of divergence", "Langevin time from the start of burn-in, or NaN"
+        ("replica",),
+        _REAL,
+        "time of divergence",
+        "Langevin time from the start of burn-in, or NaN",
+        "replica_first",
     ),
-    "y_histogram": Variable(("y_bin",), _COUNT, "samples", "counts of y after burn-in"),
-    "drift_histogram": Variable(("drift_bin",), _COUNT, "samples", "counts of the relative drift"),
+    "overshoots": Variable(
+        (), _COUNT, "overshoots", "chains that diverged after cooling raised ΔF", "sum"
+    ),
+    "y_histogram": Variable(("y_bin",), _COUNT, "samples", "counts of y after burn-in", "sum"),
+    "drift_histogram": Variable(
+        ("drift_bin",), _COUNT, "samples", "counts of the relative drift", "sum"
+    ),
     "drift_tail": Variable(
         (),
         _REAL,
         "tail exponent",
         "p in P(drift > u) ∝ u^−p; near 2 if chains escape, inf if cut off",
+        "derived",
     ),
-    "boundary_term": Variable(("cutoff",), _COMPLEX, "B(Y)", "⟨θ(Y − y) L O_1⟩, for one link"),
-    "boundary_error_real": Variable(("cutoff",), _REAL, "error of Re B", "error of its real part"),
+    "boundary_term": Variable(
+        ("cutoff",), _COMPLEX, "B(Y)", "⟨θ(Y − y) L O_1⟩, for one link", "mean"
+    ),
+    "boundary_error_real": Variable(
+        ("cutoff",), _REAL, "error of Re B", "error of its real part", "error"
+    ),
     "boundary_error_imag": Variable(
-        ("cutoff",), _REAL, "error of Im B", "error of its imaginary part"
+        ("cutoff",), _REAL, "error of Im B", "error of its imaginary part", "error"
     ),
-    "beta1": Variable((), _COMPLEX, "β₁", "coupling of tr P"),
-    "beta2": Variable((), _COMPLEX, "β₂", "coupling of tr P⁻¹"),
-    "dt": Variable((), _REAL, "dt", "the step that was chosen; a coordinate if the sweep gives it"),
-    "delta_f": Variable(("replica", "t"), _REAL, "ΔF", "trace of ΔF"),
+    "beta1": Variable((), _COMPLEX, "β₁", "coupling of tr P", "same"),
+    "beta2": Variable((), _COMPLEX, "β₂", "coupling of tr P⁻¹", "same"),
+    "dt": Variable(
+        (), _REAL, "dt", "the step that was chosen; a coordinate if the sweep gives it", "max"
+    ),
+    "step_error": Variable(
+        (), _REAL, "step error", "the size expected of it in O_1, at most", "mean"
+    ),
+    "time_measured": Variable(
+        (), _REAL, "time", "Langevin time after burn-in, over all chains", "sum"
+    ),
+    "delta_f": Variable(("replica", "t"), _REAL, "ΔF", "trace of ΔF", "replica_first"),
     "eigenvalues": Variable(
-        ("replica", "t", "j"), _COMPLEX, "μ_j", "trace of the eigenvalues of P, in no fixed order"
+        ("replica", "t", "j"),
+        _COMPLEX,
+        "μ_j",
+        "trace of the eigenvalues of P, in no fixed order",
+        "replica_first",
     ),
     # Last, because it is written last: it vouches for all the others.
-    "status": Variable((), _FLAG, "status", "how far the point has come", Status.__members__),
+    "status": Variable(
+        (), _FLAG, "status", "how far the point has come", "max", Status.__members__
+    ),
 }
 
 
