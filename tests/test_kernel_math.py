@@ -8,6 +8,8 @@ from reference import gell_mann, matched, normals, random_links
 from scipy import stats
 
 from gaugecool.kernels.algebra import elementary, exponential, factorization, spectrum
+from gaugecool.kernels.algebra.complexes import ZERO
+from gaugecool.kernels.algebra.logarithm import complex_log
 from gaugecool.kernels.algebra.matrices import Matrix
 from gaugecool.kernels.algebra.noise import Noise, noise_rows
 from gaugecool.kernels.simd.control import Int, loop
@@ -32,6 +34,13 @@ def test_elementary_functions():
     np.testing.assert_allclose(exp, np.exp(x), rtol=1e-15)
     np.testing.assert_allclose(log, np.log(abs(x)), rtol=1e-15)
     np.testing.assert_allclose([cos, sin], [np.cos(x), np.sin(x)], rtol=0, atol=2e-15)
+
+
+def test_complex_logarithm():
+    z = np.random.default_rng(0).normal(size=(8000, 2)) @ [1, 1j] * np.logspace(-9, 9, 8000)
+    z[:6] = 1, -1, 1j, -1j, 1 + 1j, np.nan
+    ours = apply("log", lambda z: complex_log(z), lambda: ZERO, z, 2).view(complex)[:, 0]
+    np.testing.assert_allclose(ours, np.log(z), rtol=1e-15, atol=1e-15)
 
 
 def test_small_exponentials_on_both_sides_of_their_reach():

@@ -1,4 +1,4 @@
-"""log, exp, sin and cos on lanes, by polynomials, to a few units in the last place."""
+"""log, exp, sin, cos and arctan on lanes, by polynomials, to a few units in the last place."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,6 +22,7 @@ _SERIES: dict[str, Callable[[int], Fraction]] = {
     "sinh": lambda k: Fraction(1, math.factorial(2 * k + 3)),
     "cosh": lambda k: Fraction(1, math.factorial(2 * k + 2)),
     "artanh": lambda k: Fraction(1, 2 * k + 3),
+    "arctan": lambda k: Fraction((-1) ** (k + 1), 2 * k + 3),
 }
 
 
@@ -83,6 +84,22 @@ def exp(x: Real) -> Real:
 def cos_sin_near_zero(x: Real) -> tuple[Real, Real]:
     """For |x| ≤ π/2."""
     return _series("cos", x * x, 2.468, 7), x * _series("sin", x * x, 2.468, 6)
+
+
+def cos_sinc(square: Real) -> list[Real]:
+    """cos x and sin x / x, from x²."""
+
+    def far() -> list[Real]:
+        cos, sin = cos_sin(square.sqrt())
+        return [cos, sin / square.sqrt()]
+
+    near = [_series("cos", square, 2.468, 7), _series("sin", square, 2.468, 6)]
+    return amended(near, square > 2.468, far)
+
+
+def arctan_near_zero(x: Real) -> Real:
+    """For |x| ≤ tan π/8."""
+    return x * _series("arctan", x * x, 0.1716, 11)
 
 
 def cos_sin(x: Real) -> tuple[Real, Real]:
