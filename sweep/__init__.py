@@ -11,6 +11,7 @@ from gaugecool.errors import Error, InputError, RunError, SweepWarning
 
 if TYPE_CHECKING:
     from gaugecool import cooling, plot, theory
+    from gaugecool.analysis.exporting import export
     from gaugecool.analysis.extrapolation import extrapolate
     from gaugecool.analysis.localization import localization
     from gaugecool.analysis.selection import find_boundary
@@ -27,6 +28,7 @@ __all__ = [
     "SweepWarning",
     "cancel",
     "cooling",
+    "export",
     "extrapolate",
     "find_boundary",
     "load",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "Sweep": "spec.sweep",
     "cancel": "service.monitoring",
+    "export": "analysis.exporting",
     "extrapolate": "analysis.extrapolation",
     "find_boundary": "analysis.selection",
     "load": "store.reading",

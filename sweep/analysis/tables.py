@@ -1,25 +1,23 @@
-"""Results as text: a summary for people, and CSV for programs."""
+"""Results as tables for people: errors in brackets, and the verdict in words."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gaugecool.analysis.datasets import grid_dims, settings_of
-from gaugecool.spec.grid import describe
+from gaugecool.analysis import rows
+from gaugecool.analysis.datasets import grid_dims
+from gaugecool.analysis.rows import FLAGS
+from gaugecool.formula.writing import number_text
+from gaugecool.kernels.sampling.schedule import POWERS
+from gaugecool.spec.grid import POINT, describe
 from gaugecool.store.reasons import REASONS, Verdict
-from gaugecool.store.variables import Status, is_finished
+from gaugecool.store.variables import is_finished
 
 MOST_ROWS, ROWS_IF_MORE = 60, 20
-POINTS_IN_A_SLAB = 100_000
-_FLAGS = {
-    "status": [state.name.lower() for state in Status],
-    "verdict": [verdict.name.lower() for verdict in Verdict],
-    "reason": list(REASONS),
-}
 
 
 def with_error(value: float, error: float) -> str:
@@ -46,92 +44,132 @@ def complex_text(value: complex, errors: tuple[float, float] | None = None) -> s
     return f"{real} {'-' if value.imag < 0 else '+'} {imaginary}i"
 
 
-def _frame(ds: xr.Dataset) -> pd.DataFrame:
-    """One row for each point and k."""
-    names = ["observable", "error_real", "error_imag", "exact", "tau_int", *_FLAGS]
-    data = ds[[*names, "y_max", "delta_f_max", "drift_tail", *["dt"] * ("dt" in ds.data_vars)]]
-    labels = [str(name) for name in data.coords if name != "k"]
-    frame = data.compute().to_dataframe([*grid_dims(ds), "k"]).reset_index()
-    columns: dict[str, Any] = {}
-    for name in (*labels, "k", *map(str, data.data_vars)):
-        values = frame[name].to_numpy()
-        if name in _FLAGS:
-            columns[name] = np.array(_FLAGS[name])[values]
-        elif np.iscomplexobj(values):
-            columns |= {f"{name}_real": values.real, f"{name}_imag": values.imag}
-        else:
-            columns[name] = values
-    # Spreadsheets do not read "inf" as a number.
-    return pd.DataFrame(columns).replace(np.inf, np.nan)
+def rate_text(rate: float, error: float, reason: str) -> str:
+    """2.71(31)e-07, for a rate that `rows.for_a_table` has let through."""
+    if not math.isfinite(rate):
+        return {"pending": "–", "no_escape": "none seen"}.get(reason, "unresolved")
+    if rate == 0:
+        return "0 (proven)"
+    power = math.floor(math.log10(rate))
+    return f"{with_error(rate / 10**power, error / 10**power)}e{power:+03d}"
 
 
-def _slabs(ds: xr.Dataset, dims: list[str]) -> Iterator[xr.Dataset]:
-    if ds["status"].size <= POINTS_IN_A_SLAB:
-        yield ds
-        return
-    size = ds.sizes[dims[0]]
-    step = max(POINTS_IN_A_SLAB * size // ds["status"].size, 1)
-    for start in range(0, size, step):
-        yield from _slabs(ds.isel({dims[0]: slice(start, start + step)}), dims[1:])
-
-
-def csv_pieces(ds: xr.Dataset) -> Iterator[str]:
-    for number, slab in enumerate(_slabs(ds, grid_dims(ds))):
-        yield str(_frame(slab).to_csv(index=False, header=number == 0, lineterminator="\n"))
+def label_text(value: Any) -> str:
+    if isinstance(value, float | complex):
+        return number_text(value) if np.isfinite(value) else "–"
+    return str(value)
 
 
 def counts_text(values: Any, flag: str) -> str:
-    counts = np.bincount(np.ravel(values), minlength=len(_FLAGS[flag]))
-    return ", ".join(f"{n:,} {name}" for n, name in zip(counts, _FLAGS[flag], strict=True) if n)
+    counts = np.bincount(np.ravel(values), minlength=len(FLAGS[flag]))
+    return ", ".join(f"{n:,} {name}" for n, name in zip(counts, FLAGS[flag], strict=True) if n)
 
 
-def _rows(ds: xr.Dataset, count: int) -> str:
-    dims, status = grid_dims(ds), ds["status"]
-    places = np.unravel_index(np.arange(count), status.shape) if dims else ()
-    names = ["observable", "error_real", "error_imag", "exact", "y_max", *_FLAGS]
-    corner = {dim: slice(place.max() + 1) for dim, place in zip(dims, places, strict=True)}
-    data = ds[names].isel(corner).sel(k=1).compute()
-    rows = []
-    for index in list(np.ndindex(data["status"].shape))[:count]:
-        point = {name: data[name].values[index].item() for name in names}
-        verdict = _FLAGS["verdict"][point["verdict"]]
-        if point["verdict"] > Verdict.TRUSTED:
-            verdict += f" ({_FLAGS['reason'][point['reason']]})"
-        rows.append(
-            {dim: str(data[dim].values[i]) for dim, i in zip(dims, index, strict=True)}
-            | {
-                "O_1": complex_text(
-                    point["observable"], (point["error_real"], point["error_imag"])
-                ),
-                "exact": complex_text(point["exact"]),
-                "y_max": f"{point['y_max']:.2f}".replace("nan", "–"),
-                "verdict": verdict
-                if is_finished(point["status"])
-                else _FLAGS["status"][point["status"]],
-            }
-        )
-    return str(pd.DataFrame(rows).to_string(index=False))
+@dataclass(frozen=True)
+class Table:
+    """One quantity, with a row for each point. The cells are text."""
+
+    quantity: str
+    formula: str  # of a further observable
+    labels: dict[str, list[str]]
+    results: dict[str, list[str]]
+
+
+class _FirstPoints:
+    """The first points of a grid, of which no more is read than it takes."""
+
+    def __init__(self, ds: xr.Dataset, count: int) -> None:
+        dims = grid_dims(ds)
+        places = np.unravel_index(np.arange(count), ds["status"].shape) if dims else ()
+        corner = {dim: int(place.max()) + 1 for dim, place in zip(dims, places, strict=True)}
+        self._ds = ds.isel({dim: slice(size) for dim, size in corner.items()})
+        self._sizes, self._count = corner, count
+
+    def values(self, name: str, k: int | None = None) -> list[Any]:
+        if name not in self._ds.variables:
+            return [math.nan] * self._count
+        data = self._ds[name]
+        data = data.sel(k=k) if "k" in data.dims else data
+        return list(data.variable.set_dims(self._sizes).values.ravel()[: self._count].tolist())
+
+    def means(self, name: str, prefix: str, k: int | None = None) -> list[str]:
+        errors = (self.values(f"{prefix}error_{part}", k) for part in ("real", "imag"))
+        means = zip(self.values(name, k), *errors, strict=True)
+        return [complex_text(mean, (real, imaginary)) for mean, real, imaginary in means]
+
+    def exact(self, name: str, k: int | None = None) -> dict[str, list[str]]:
+        return {"exact": list(map(complex_text, self.values(name, k)))} if name in self._ds else {}
+
+    def verdicts(self) -> list[str]:
+        def text(status: int, verdict: int, reason: int) -> str:
+            if not is_finished(status):
+                return FLAGS["status"][status]
+            why = f" ({FLAGS['reason'][reason]})" * (verdict > Verdict.TRUSTED)
+            return FLAGS["verdict"][verdict] + why
+
+        return list(map(text, *map(self.values, FLAGS)))
+
+    def rates(self) -> list[str]:
+        reasons = [FLAGS["reason"][code] for code in self.values("reason")]
+        rates, errors = self.values("escape_rate"), self.values("escape_rate_error")
+        return list(map(rate_text, rates, errors, reasons))
+
+
+def tables_of(ds: xr.Dataset, count: int) -> list[Table]:
+    """For results from `rows.for_a_table`. Of tr P^k they show k = 1, or the k that were chosen."""
+    points = _FirstPoints(ds, count)
+    labels = {name: list(map(label_text, points.values(name))) for name in rows.row_labels(ds)}
+    found: list[tuple[str, str, dict[str, list[str]]]] = []
+    if {"escape_rate", "escape_rate_error"} <= set(ds):
+        found.append(("escape rate", "", {"escape rate": points.rates()}))
+    if {"observable", "k"} <= set(ds.variables):
+        powers = np.ravel(ds["k"]).tolist()
+        for k in [1] if len(powers) == len(POWERS) else powers:
+            columns = {f"O_{k}": points.means("observable", "", k), **points.exact("exact", k)}
+            if "y_max" in ds and not found:
+                columns["y_max"] = [f"{y:.2f}".replace("nan", "–") for y in points.values("y_max")]
+            found.append((f"O_{k}", "", columns))
+    for name, formula in rows.further_observables(ds).items():
+        columns = {name: points.means(name, f"{name}_"), **points.exact(f"{name}_exact")}
+        found.append((name, formula, columns))
+    verdicts = {"verdict": points.verdicts()}
+    return [
+        Table(quantity, formula, labels, columns | verdicts)
+        for quantity, formula, columns in found or [("verdict", "", {})]
+    ]
+
+
+def _heading(ds: xr.Dataset) -> list[str]:
+    fixed, size = rows.fixed_labels(ds), ds["status"].size
+    action = [f"action = {fixed.pop('action')}"] if "action" in fixed else []
+    axes = (
+        f"{ds.sizes[dim]:,} listed points"
+        if dim == POINT
+        else f"{dim} = {describe(tuple(ds[dim].values.tolist()))}"
+        for dim in grid_dims(ds)
+    )
+    return [
+        ", ".join(f"{key} = {label_text(value)}" for key, value in fixed.items()),
+        *action,
+        *axes,
+        f"{size:,} point{'s' * (size > 1)}: {counts_text(ds['status'], 'status')}",
+    ]
 
 
 def summary(ds: xr.Dataset) -> str:
-    settings, size = settings_of(ds), ds["status"].size
-    axes = {dim: tuple(ds[dim].values.tolist()) for dim in grid_dims(ds)}
+    ds = rows.for_a_table(ds)
+    size = ds["status"].size
     shown = size if size <= MOST_ROWS else ROWS_IF_MORE
-    lines = [
-        ", ".join(f"{key} = {value}" for key, value in settings.items() if key not in axes),
-        *(f"{key} = {describe(values)}" for key, values in axes.items()),
-        f"{size:,} point{'s' * (size > 1)}: {counts_text(ds['status'], 'status')}",
-        "",
-        _rows(ds, shown),
-    ]
-    if shown < size:
-        lines.append(f"… and {size - shown:,} more. --csv prints them all.")
+    lines = _heading(ds)
+    for table in tables_of(ds, shown):
+        lines += ["", *[f"{table.quantity} = {table.formula}"] * bool(table.formula)]
+        lines.append(pd.DataFrame(table.labels | table.results).to_string(index=False))
+        if shown < size:
+            lines.append(f"… and {size - shown:,} more. --csv prints them all.")
     lines.append("")
     counts = np.bincount(ds["reason"].values.ravel(), minlength=len(REASONS))
     for count, (name, reason) in zip(counts, REASONS.items(), strict=True):
         if count:
-            verdict = reason.verdict.name.lower() + f" ({name})" * (
-                reason.verdict > Verdict.TRUSTED
-            )
+            verdict = reason.verdict.name.lower() + f" ({name})" * (name not in ("none", "pending"))
             lines.append(f"{count:,} {verdict}: {reason.cause}. {reason.remedy}".rstrip())
     return "\n".join(lines)

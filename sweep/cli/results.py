@@ -1,5 +1,7 @@
 """The commands that print or write text."""
 
+from pathlib import Path
+
 import click
 
 from gaugecool.errors import InputError
@@ -9,22 +11,40 @@ from gaugecool.errors import InputError
 @click.argument("store")
 @click.option("--csv", is_flag=True, help="Print every point and k as CSV.")
 def show(store: str, csv: bool) -> None:
-    """Print the results, and whether to trust them."""
-    from gaugecool.analysis import tables
+    """Print the results, and whether to trust them.
+
+    STORE may also be a .nc or .zip file, or a copy that xarray wrote.
+    """
+    from gaugecool.analysis.csv_table import csv_pieces
+    from gaugecool.analysis.tables import summary
     from gaugecool.store.reading import load
 
     ds = load(store)
-    for text in tables.csv_pieces(ds) if csv else [tables.summary(ds) + "\n"]:
+    for text in csv_pieces(ds) if csv else [summary(ds) + "\n"]:
         click.echo(text, nl=False)
 
 
 @click.command()
+@click.argument("store")
+@click.argument("file")
+def export(store: str, file: str) -> None:
+    """Write the results to one FILE.
+
+    Its ending names the format: .nc (netCDF) and .zip hold everything, .csv has a row for each
+    point and k, and .tex has tables with errors in brackets.
+    """
+    from gaugecool.analysis import exporting
+
+    click.echo(f"Wrote {exporting.export(store, file)}")
+
+
+_EXAMPLES = sorted(file.stem for file in (Path(__file__).parents[1] / "examples").glob("*.toml"))
+
+
+@click.command(epilog=f"NAME is one of: {', '.join(_EXAMPLES)}. The default is sweep.")
 @click.argument("name", default="sweep")
 def example(name: str) -> None:
-    """Print a commented sweep file.
-
-    NAME is sweep (the default), map, links-map, su3 or steps.
-    """
+    """Print a commented sweep file."""
     from gaugecool.spec.files import examples
 
     if name.lower() not in examples():
@@ -32,4 +52,4 @@ def example(name: str) -> None:
     click.echo(examples()[name.lower()].read_text(encoding="utf-8"), nl=False)
 
 
-COMMANDS = (show, example)
+COMMANDS = (show, export, example)

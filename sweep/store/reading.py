@@ -3,19 +3,25 @@
 import itertools
 import uuid
 import warnings
+import zipfile
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gaugecool.errors import SweepWarning
+from gaugecool.errors import InputError, SweepWarning
 from gaugecool.spec.grid import axis_order
+from gaugecool.store import copies
+from gaugecool.store.archive import Archive
 from gaugecool.store.chunks import Chunk, read_status
 from gaugecool.store.coordinates import coordinates, dims_of
+from gaugecool.store.foreign import is_copy
 from gaugecool.store.layout import Layout
-from gaugecool.store.location import Location, StorePath, locate
+from gaugecool.store.location import Location, StorageError, StorePath, locate
 from gaugecool.store.variables import VARIABLES, inner_sizes, is_finished, variables_of
 
 
@@ -81,12 +87,36 @@ def as_dataset(layout: Layout, arrays: dict[str, Any]) -> xr.Dataset:
     return xr.Dataset(variables, labels, layout.attributes())
 
 
-def load(store: StorePath) -> xr.Dataset:
-    """A store's results, read lazily, with every axis sorted. It works while the sweep runs.
+def as_file(store: StorePath) -> Path | None:
+    """None for a folder, a bucket, and whatever `locate` will refuse."""
+    with suppress(TypeError, ValueError, OSError, RuntimeError):
+        if (path := Path(store).expanduser()).is_file():
+            return path.resolve()
+    return None
 
-    Reading from a damaged or missing chunk raises RunError. Running the sweep again repairs it.
+
+def load(store: StorePath) -> xr.Dataset:
+    """The results in a store, an export or a copy, with every axis sorted.
+
+    store: a store's folder or s3://bucket/name, a ".nc" or ".zip" file from `export`, or any copy
+        of results that xarray wrote, as zarr or netCDF.
+
+    It works while the sweep runs, and changes nothing. The Dataset keeps showing what was there at
+    this moment. Large results are read lazily, and raise RunError if that has since been replaced.
+    So does reading from a damaged or missing chunk, which running the sweep again repairs.
     """
-    location = locate(store)
+    file = as_file(store)
+    if file and file.suffix.lower() != ".zip" and not zipfile.is_zipfile(file):
+        return copies.load_netcdf(file)
+    location = Archive(str(file)) if file else locate(store)
+    try:
+        copy = is_copy(location)
+    except StorageError as error:
+        raise InputError(str(error)) from None
+    return copies.load_zarr(location) if copy else _load_store(location)
+
+
+def _load_store(location: Location) -> xr.Dataset:
     layout = Layout.of(location)
     status, damaged = read_status(location, layout)
     if damaged:
@@ -94,7 +124,7 @@ def load(store: StorePath) -> xr.Dataset:
             f"{damaged} status chunks of {location} are damaged, and their points count as "
             "pending. Run the sweep again to repair them.",
             SweepWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     orders = [axis_order(name, values) for name, values in layout.axes.items()]
     finished = np.asarray(is_finished(status))
