@@ -61,6 +61,11 @@ def as_index(whole: Real) -> Bits:
     return (whole + ROUNDER).bits() & 0xFFFFFFFF
 
 
+def ceiling(x: Real) -> Real:
+    """For |x| < 2^51. A whole x may give x + 1."""
+    return ((x + 0.5) + ROUNDER) - ROUNDER
+
+
 def log(x: Real) -> Real:
     """For finite x > 0."""
     shifted = x.bits() + (BITS_OF_ONE - BITS_OF_SQRT_HALF)

@@ -8,12 +8,13 @@ import math
 from collections.abc import Sequence
 
 from gaugecool.kernels.algebra.complexes import ONE, ZERO, Complex, total
+from gaugecool.kernels.algebra.elementary import cos_sinc
 from gaugecool.kernels.algebra.matrices import Matrix
 from gaugecool.kernels.simd.control import Mask, repeat
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, amended, where
 
-SHORT_SERIES, LONG_SERIES = {2: 11, 3: 8}, 13
+SHORT_SERIES, LONG_SERIES, UNITARY_SERIES = {2: 11, 3: 8}, 13, 15
 
 
 def _reach(order: int) -> float:
@@ -50,7 +51,7 @@ class SmallTraceless:
             return self.t.bound() > radius**2
         return self.t.bound() * radius + self.d.bound() > radius**3
 
-    def polynomial(self, coefficients: Sequence[float]) -> Matrix:
+    def polynomial(self, coefficients: Sequence[complex]) -> Matrix:
         """Σ c_k X^k, by Horner's rule on the coefficients of 1, X and X²."""
         a = b = c = ZERO
         for coefficient in reversed(coefficients):
@@ -101,10 +102,11 @@ def _scaled_and_squared(x: Matrix, signs: Sequence[int]) -> list[Matrix]:
     return results.get()
 
 
-def _exponentials(x: Matrix, signs: Sequence[int]) -> list[Matrix]:
+def exponentials(x: Matrix, signs: Sequence[int], order: int = 0) -> list[Matrix]:
+    """exp(±X). `order` is that of the series which is tried first."""
     if not x.unrolled:
         return _scaled_and_squared(x, signs)
-    small, order = SmallTraceless(x), SHORT_SERIES[x.n]
+    small, order = SmallTraceless(x), order or SHORT_SERIES[x.n]
     return amended(
         small.exponentials(order, signs),
         small.exceeds(_reach(order)),
@@ -113,14 +115,32 @@ def _exponentials(x: Matrix, signs: Sequence[int]) -> list[Matrix]:
 
 
 def expm(x: Matrix) -> Matrix:
-    return _exponentials(x, [1])[0]
+    return exponentials(x, [1])[0]
+
+
+def expm_of_moderate(x: Matrix) -> Matrix:
+    """Quick up to a spectral radius of 0.4."""
+    return exponentials(x, [1], LONG_SERIES)[0]
+
+
+def expm_of_anti_hermitian(x: Matrix) -> Matrix:
+    """Its invariants are real or imaginary, so that a long series costs little."""
+    if not x.unrolled:
+        return expm(x)
+    if x.n == 2:
+        cos, sinc = cos_sinc((x[0, 0].norm() + x[0, 1].norm()).rounded())
+        return (x * sinc).rounded() + cos
+    small = SmallTraceless(Matrix(x.n, lambda i, j: (x[i, j] * 1j).rounded(), hermitian=True))
+    series = [(1, -1j, -1, 1j)[k % 4] / math.factorial(k) for k in range(UNITARY_SERIES + 1)]
+    large = small.exceeds(_reach(UNITARY_SERIES))
+    return amended(small.polynomial(series), large, lambda: _scaled_and_squared(x, [1])[0])
 
 
 def expm_and_inverse(g: Matrix) -> list[Matrix]:
     """exp(G) and exp(−G) for a Hermitian G, which is mostly so tiny that three terms do."""
     if g.n != 3:
-        return _exponentials(g, [1, -1])
+        return exponentials(g, [1, -1])
     half_square = g.times((g * 0.5).rounded(), hermitian=True).rounded()
     even = half_square + ONE
     large = half_square.trace().re > _reach(2) ** 2 / 2
-    return amended([even + g, even - g], large, lambda: _exponentials(g, [1, -1]))
+    return amended([even + g, even - g], large, lambda: exponentials(g, [1, -1]))

@@ -15,16 +15,12 @@ from numpy.typing import NDArray
 from gaugecool.kernels.algebra.complexes import ZERO, Complex, centred, product
 from gaugecool.kernels.algebra.elementary import exp
 from gaugecool.kernels.algebra.spectrum import polynomial_roots, symmetric_polynomials
+from gaugecool.kernels.dynamics.flows import diagonal_flow, turned
 from gaugecool.kernels.dynamics.parts import Scheme, Setting, View
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.simd.control import loop, when
 from gaugecool.kernels.simd.lanes import Real
-from gaugecool.kernels.simd.memory import Cell, Slots, amended, where
-
-
-def _turned(mu: list[Complex], angles: list[Complex]) -> list[Complex]:
-    """θ ← θ + angles"""
-    return [z * (angle * 1j).exp() for z, angle in zip(mu, angles, strict=True)]
+from gaugecool.kernels.simd.memory import Slots, amended, where
 
 
 class DiagonalScheme(Scheme):
@@ -85,7 +81,7 @@ class Euler(_AngleScheme):
             half_drift[j] += cot
             half_drift[k] -= cot
         moves = [kick + half * (self.h * 2) for kick, half in zip(kicks, half_drift, strict=True)]
-        mu = _turned(mu, moves)
+        mu = turned(mu, moves)
         # The poles amplify round-off too fast for an occasional repair.
         self.mu[0] = amended(mu, self.real_action, lambda: [z.phase() for z in mu])
 
@@ -112,21 +108,13 @@ class Splitting(_AngleScheme):
         rates = [-2 * k * (self.n - k) for k in range(1, self.n)]
         return polynomial_roots([z * exp(time * r) for z, r in zip(e, rates, strict=True)], mu)
 
-    def flow(self, start: list[Complex], time: Real) -> list[Complex]:
-        """The action's, by the midpoint rule."""
-        mu = Cell(start)
-        with loop(1, 3) as stage:
-            span = time * Real.of(stage)
-            mu.set(_turned(start, [force * 1j * span for force in self.action.force(mu.get())]))
-        return mu.get()
-
     def step(self) -> None:
         kicks = self.kicks()
         self.mu[0] = self.pole(self.mu[0], self.h)
         with loop(0, 2) as half:
-            self.mu[0] = self.flow(self.mu[0], self.h / 2)
+            self.mu[0] = diagonal_flow(self.action, self.mu[0], (self.h / 2).rounded())
             with when(half.equals(0)):
-                self.mu[0] = _turned(self.mu[0], kicks)
+                self.mu[0] = turned(self.mu[0], kicks)
 
     def view(self) -> View:
         return self.view_of(self.pole(self.mu[0], self.h / 2))

@@ -57,6 +57,10 @@ class Action(ABC):
     def force_matrix(self, p: Matrix, p_inverse: Matrix, factor: Real) -> Matrix:
         """D(P) times the factor."""
 
+    def pace(self, size: Real) -> Real:
+        """How fast the force changes along its own flow, given the length of its spectrum."""
+        return size
+
     @abstractmethod
     def force_scale(self) -> Real:
         """1 over the squared norm that the force reaches on SU(n)."""
@@ -111,13 +115,13 @@ class View:
 class ViewOfLinks(View):
     def __init__(self, setting: Setting, mu: list[Complex], p: Matrix, delta_f: Real) -> None:
         super().__init__(setting, mu)
-        self._p, self._delta_f = p, delta_f
+        self._p, self.excess = p, delta_f
 
     def force_norm(self) -> Real:
         return self.setting.action.force_matrix(self._p, inverse(self._p), Real(1)).norm()
 
     def delta_f(self) -> Real:
-        return self._delta_f
+        return self.excess
 
 
 class Scheme(ABC):
@@ -193,3 +197,7 @@ class Cooling(ABC):
 
     @abstractmethod
     def apply(self) -> None: ...
+
+    def corrected(self, view: View) -> View:
+        """The view, less any error that comes from cooling between steps and not during them."""
+        return view

@@ -7,15 +7,17 @@ import numpy as np
 
 from gaugecool.kernels.dynamics import eigenvalues, su2
 from gaugecool.kernels.dynamics.cooling import GradientIteration, NoCooling
+from gaugecool.kernels.dynamics.cooling_flow import GradientFlow
 from gaugecool.kernels.dynamics.couplings import Couplings
 from gaugecool.kernels.dynamics.link_euler import LinkEuler, OptimallyCooledEuler
+from gaugecool.kernels.dynamics.link_splitting import LinkSplitting
 from gaugecool.kernels.dynamics.parts import Action, Cooling, Scheme, Setting, View
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe
 from gaugecool.kernels.simd.control import Int
 from gaugecool.kernels.simd.memory import Rows
 
 # Scratch space, in units of the state.
-SCRATCH = 2
+SCRATCH = 5
 # The rows of `parameters`. The action's own follow.
 DT, ALPHA, REAL_ACTION, ACTION = range(4)
 
@@ -26,6 +28,7 @@ EIGENVALUE_SCHEMES: dict[str, type[Scheme]] = {
 SU2_SCHEMES: dict[str, type[Scheme]] = {"euler": su2.Su2Euler, "splitting": su2.Su2Splitting}
 LINK_SCHEMES: dict[str, tuple[type[Scheme], type[Cooling]]] = {
     "euler": (LinkEuler, GradientIteration),
+    "splitting": (LinkSplitting, GradientFlow),
 }
 
 
@@ -119,4 +122,5 @@ class Process:
         self._scheme.repair()
 
     def view(self) -> View:
-        return self._scheme.view()
+        """A step must have come before it, in the same call of the kernel."""
+        return self._cooling.corrected(self._scheme.view())

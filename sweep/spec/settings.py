@@ -21,7 +21,6 @@ from gaugecool.spec.keys import COUPLING_KINDS, COUPLINGS, KEYS, KeyFault, key_n
 MOST_POINTS, MOST_LISTED_POINTS = 20_000_000, 100_000
 MOST_BYTES_OF_A_POINT = 2**31
 MOST_BYTES_OF_TRACES = 2**40
-SCHEME_OF_LINKS = "euler"
 TIME_OF_RATES = 16.0
 # Left out at their defaults, so that a sweep which does not use them never mentions them.
 _OPTIONAL = ("action", "stabilization", "dt", "measure", "observables", "precision")
@@ -129,7 +128,6 @@ def _defaults(given: Keys) -> Keys:
     """Those that depend on other keys are among them."""
     defaults = {name: key.default for name, key in KEYS.items()}
     if given.get("model") != "eigenvalues":
-        defaults["scheme"] = SCHEME_OF_LINKS
         defaults["cooling"] = "gradient" if "alpha" in given else "optimal"
     if given.get("measure") == "escape_rate" and "precision" not in given:
         defaults["time"] = TIME_OF_RATES
