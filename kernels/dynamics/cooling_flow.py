@@ -141,7 +141,7 @@ class GradientFlow(Cooling):
             cycles.set(cycles.get() + 1)
 
     def corrected(self, view: View) -> View:
-        """ΔF is least at the flow's end, so take its mean over the flow, as of one decaying mode."""
+        """ΔF is least at the flow's end, so take its mean over the flow, as for one mode."""
         assert isinstance(view, ViewOfLinks)
         before, descent = self.outset.get()
         removed = (before - delta_f(self.setting)).rounded()

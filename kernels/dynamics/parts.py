@@ -132,6 +132,8 @@ class Scheme(ABC):
     stride: ClassVar[int]  # steps between samples, at most: enough that sampling costs little
     # Samples lie at most this far apart in the loop's own time N t, within its correlation time.
     spacing: ClassVar[float] = 0.04
+    # Chains share a vector only if they take the same steps, so default steps come from a ladder.
+    rungs: ClassVar[tuple[float, ...]] = (1, 2, 2.5, 4, 5)
     # Whether the links are always optimally cooled, so that the eigenvalues are the whole state.
     diagonal: ClassVar[bool] = True
 

@@ -6,7 +6,7 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,20 @@ from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe, Values
 from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.spec.grid import Settings, column, group_size, has, shape_of
 
-# Points share a vector only if they take the same steps, so default steps come from a ladder.
-LADDER = np.array(
-    [float(f"{rung}e{power}") for power in range(-20, 0) for rung in (1, 2, 2.5, 4, 5)]
-)
 # The step error of O_1 at a scheme's `accurate_step`, at most.
 DEFAULT_STEP_ERROR = 0.002
 # Under `precision`, the step error is at most this share of it.
 STEP_SHARE = 0.25
+
+
+@cache
+def _ladder(rungs: tuple[float, ...]) -> Floats:
+    return np.array([float(f"{rung}e{power}") for power in range(-20, 0) for rung in rungs])
+
+
+def _rounded_down(steps: Floats, rungs: tuple[float, ...]) -> Floats:
+    ladder = _ladder(rungs)
+    return ladder[(np.searchsorted(ladder, steps * (1 + 1e-9)) - 1).clip(0)]
 
 
 @dataclass
@@ -138,7 +144,7 @@ class Points:
         stable = stable / np.maximum(self.gradient_setting("alpha"), 1e-9)
         largest = np.minimum(self.accurate_dt * share ** (1 / self.order), stable)
         largest = np.minimum(largest, self.settings.get("time", math.inf))
-        return LADDER[(np.searchsorted(LADDER, largest * (1 + 1e-9)) - 1).clip(0)]
+        return self.of_parts(lambda parts: _rounded_down(largest, parts.scheme.rungs))
 
     @property
     def step_error(self) -> Floats:

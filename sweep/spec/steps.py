@@ -17,7 +17,11 @@ def check_steps(settings: Settings) -> None:
     """Couplings and steps are at their worst in the corners of the grid."""
     if "action" in settings:
         return
-    numeric = {k: v for k, v in axes_of(settings).items() if not isinstance(v[0], str)}
+    numeric = {
+        k: v
+        for k, v in axes_of(settings).items()
+        if not any(isinstance(x, str | complex) for x in v)
+    }
     corners = Points.spread_over({**settings, **{k: (v[0], v[-1]) for k, v in numeric.items()}})
     if not np.all(np.abs(corners.couplings) <= LARGEST_COUPLING):
         raise InputError(f"|β₁| or |β₂| exceeds {LARGEST_COUPLING:g}. Use smaller couplings.")
@@ -41,10 +45,12 @@ def check_steps(settings: Settings) -> None:
             SweepWarning,
             stacklevel=3,
         )
-    elif (cooling_step := (corners.dt * corners.gradient_setting("alpha")).max()) > 1 / 16:
+        return
+    limited = corners.of_parts(lambda parts: np.isfinite(parts.cooling.stable_step))
+    if (cooling_step := (corners.dt * corners.gradient_setting("alpha") * limited).max()) > 1 / 16:
         warnings.warn(
-            f"alpha · dt = {cooling_step:g} is too large: beyond 1/16, gradient cooling "
-            "overshoots. Use a smaller dt, or leave it out.",
+            f"alpha · dt = {cooling_step:g} is too large: beyond 1/16, Euler's gradient cooling "
+            'overshoots. Use a smaller dt, or leave it out, or use scheme = "splitting".',
             SweepWarning,
             stacklevel=3,
         )
