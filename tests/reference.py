@@ -88,6 +88,35 @@ def link_step(links, beta1, beta2, dt, eta):
     return np.array(moved)
 
 
+def action_flow(links, beta1, beta2, time):
+    """dU_k/dt = −2 D(P_k) U_k, by a general solver."""
+    from scipy.integrate import solve_ivp
+
+    def slope(_, flat):
+        u = flat.reshape(links.shape)
+        loops = [loop(u, k) for k in range(len(u))]
+        forces = [traceless(beta1 * p - beta2 * np.linalg.inv(p)) for p in loops]
+        return (-2 * np.array(forces) @ u).ravel()
+
+    path = solve_ivp(slope, (0, time), links.ravel(), "DOP853", rtol=1e-13, atol=1e-14)
+    return path.y[:, -1].reshape(links.shape)
+
+
+def midpoint_flow(links, beta1, beta2, time):
+    def force(p):
+        return traceless(beta1 * p - beta2 * np.linalg.inv(p))
+
+    loops = [loop(links, k) for k in range(len(links))]
+    middles = [expm(-len(links) * time * force(p)) @ p for p in loops]
+    return np.array([expm(-2 * time * force(p)) for p in middles]) @ links
+
+
+def kicked(links, dt, eta):
+    n = links.shape[-1]
+    angles = np.sqrt(2 * dt * (1 - n * dt / 3)) * eta.reshape(len(links), -1)
+    return expm(-1j * np.tensordot(angles, gell_mann(n), 1)) @ links
+
+
 def gradient_cooled(links, step, iterations):
     for _ in range(iterations):
         g = [

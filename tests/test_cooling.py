@@ -29,6 +29,7 @@ def test_gauge_transforms_keep_the_observables(field):
         transformed(links, gauge),
         cooling.optimal(links),
         cooling.gradient(links, 1e-3),
+        cooling.flow(links, 1e-3),
     ):
         np.testing.assert_allclose(observables(cooled), observables(links), rtol=1e-8, atol=1e-8)
 
@@ -62,9 +63,38 @@ def test_gradient_descent_converges_to_it(n, count):
     assert reached == pytest.approx(cooling.delta_f(cooling.optimal(links)), abs=1e-6)
 
 
+@pytest.mark.parametrize(("n", "count"), [(2, 1), (2, 8), (3, 2), (4, 3)])
+def test_the_flow_is_the_limit_of_small_steps_and_ends_at_the_minimum(n, count):
+    links = random_links(np.random.default_rng(3), n, count, 0.3)
+    start = cooling.delta_f(links)
+    for time in (0.003, 0.03, 0.3):
+        limit = cooling.delta_f(cooling.gradient(links, time / 1500, 1500))
+        assert abs(cooling.delta_f(cooling.flow(links, time)) - limit) < 0.01 * (start - limit)
+    least = cooling.delta_f(cooling.optimal(links))
+    assert cooling.delta_f(cooling.flow(links, 1e9)) == pytest.approx(least, abs=1e-9)
+    np.testing.assert_array_equal(cooling.flow(links, 0), links)
+
+
+def test_the_flow_lowers_delta_f_where_the_iteration_raises_it():
+    links = random_links(np.random.default_rng(1), 2, 60, 1.5).reshape(20, 3, 2, 2)
+    start = cooling.delta_f(links)
+    assert (cooling.delta_f(cooling.gradient(links, 0.003, 1)) > start).any()
+    path = [start, *(cooling.delta_f(cooling.flow(links, time)) for time in (0.003, 0.1, 10))]
+    assert (np.diff(path, axis=0) <= 1e-9).all()
+    for time in (-1, np.inf, np.nan, "1", [1, 2], 1j):
+        with pytest.raises(InputError, match="time = "):
+            cooling.flow(links, time)
+
+
 @pytest.mark.parametrize(
     "function",
-    [cooling.delta_f, cooling.optimal, cooling.optimal_gauge, lambda u: cooling.gradient(u, 0.01)],
+    [
+        cooling.delta_f,
+        cooling.optimal,
+        cooling.optimal_gauge,
+        lambda u: cooling.gradient(u, 0.01),
+        lambda u: cooling.flow(u, 0.05),
+    ],
 )
 def test_batches_and_bad_links(function):
     links = random_links(np.random.default_rng(0), 3, 24).reshape(2, 3, 4, 3, 3)

@@ -9,7 +9,7 @@ from reference import matched, normals
 from gaugecool.kernels.sampling.schedule import POWERS
 
 BETA = (1.3 + 0.4j, 0.7 - 0.1j)
-METHODS = ["none", "gradient", "optimal", "euler", "splitting"]
+METHODS = ["none", "gradient", "optimal", "euler", "splitting", "splitting gradient"]
 # Small steps take the short series, and large ones are scaled and squared.
 STEPS = np.array([1e-6, 2e-5, 2e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2])
 
@@ -26,7 +26,7 @@ SHAPES = [(2, 1), (2, 5), (3, 1), (3, 2), (3, 16), (4, 3)]
 @pytest.mark.parametrize(
     ("n", "count", "method"),
     [(*shape, method) for shape in SHAPES for method in ("none", "gradient")]
-    + [(8, 2, "gradient")],
+    + [pytest.param(8, 2, method, marks=pytest.mark.slow) for method in ("none", "gradient")],
 )
 def test_link_step(n, count, method):
     rng = np.random.default_rng(count)
@@ -148,6 +148,8 @@ def test_measurements_match_the_trace(n, method):
     )
     np.testing.assert_allclose(results.delta_f_max, results.delta_f.max(axis=1), atol=1e-12)
     assert np.all(results.y_histogram.sum(axis=0) == batch.schedule.diagnoses)
+    if method == "splitting gradient":
+        return  # its view is half a flow on from its state: see test_link_splitting.py
     if method in ("none", "gradient"):
         expected = (np.abs(get_state(batch)) ** 2).sum(axis=1) - 2 * n
     else:
@@ -185,3 +187,17 @@ def test_divergence_has_a_time_and_spares_the_neighbours():
     assert not results.diverged_step[4:].any()
     after = np.arange(100, 5001, 100) > results.diverged_step[:4, None]
     assert np.isnan(results.delta_f[:4][after]).all()
+
+
+def test_lanes_of_diverged_chains_are_given_up_and_no_bit_changes():
+    beta = np.where(np.arange(64) % 8, 20j, 1)
+    whole, sliced = (chains(2, "none", 4, 1e-3, (beta, beta), 64, 4000, trace=9) for _ in range(2))
+    whole.advance(4000)
+    while not sliced.finished:
+        sliced.advance(100)
+    alive = whole.results().diverged_step == 0
+    assert alive.sum() == 8
+    assert sliced.memory.busy == -(-8 // sliced.width)
+    for name, values in whole.snapshot().items():
+        kept = slice(None) if name in ("peaks", "trace", "y_histogram") else alive
+        assert sliced.snapshot()[name][kept].tobytes() == values[kept].tobytes(), name

@@ -15,7 +15,7 @@ def run(**keys):
 
 def test_the_papers_su3_chain():
     keys = {"group": "SU(3)", "N": [16, 32], "dt": 2e-5, "time": 10, "trace": 200, **PAPER}
-    ds = run(cooling=["none", "optimal"], **keys)
+    ds = run(cooling=["none", "optimal"], scheme="euler", **keys)
     for links in (16, 32):
         cooled, uncooled = ds.sel(N=links, cooling="optimal"), ds.sel(N=links, cooling="none")
         assert deviations(cooled, CHAIN[3], CHAIN_K).max() < 3.5
@@ -58,10 +58,17 @@ def test_splitting_never_leaves_the_strip_but_euler_does():
 
 
 @pytest.mark.parametrize(
-    ("n", "model", "time"), [(4, "links", 100), (4, "eigenvalues", 500), (8, "eigenvalues", 200)]
+    ("n", "keys"),
+    [
+        (4, {"scheme": "euler", "time": 100}),
+        (4, {"alpha": 3, "N": 2, "time": 100}),
+        (4, {"model": "eigenvalues", "time": 500}),
+        (8, {"model": "eigenvalues", "time": 200}),
+        pytest.param(8, {"alpha": 3, "time": 100}, marks=pytest.mark.slow),
+    ],
 )
-def test_larger_groups(n, model, time):
-    point = run(group=f"SU({n})", model=model, time=time, **PAPER)
+def test_larger_groups(n, keys):
+    point = run(group=f"SU({n})", **keys, **PAPER)
     assert deviations(point, CHAIN[n], CHAIN_K).max() < 3.5
     assert point.error_real.sel(k=1) < 0.02
 
@@ -97,13 +104,15 @@ def test_optimally_cooled_links_are_the_eigenvalue_model(keys):
 
     y, tau = samples(1, model="eigenvalues")
     for links in (1, 6):
-        other_y, other_tau = samples(links)
+        other_y, other_tau = samples(links, scheme="euler")
         assert stats.ks_2samp(y, other_y).pvalue > 0.003
         assert other_tau == pytest.approx(tau, rel=0.35)
     assert stats.ks_2samp(y, 1.2 * other_y).pvalue < 1e-6
 
 
-@pytest.mark.parametrize("model", ["links", "eigenvalues"])
+@pytest.mark.parametrize(
+    "method", [{"scheme": "euler"}, {"model": "eigenvalues"}, {"alpha": 10}, {"alpha": 10, "N": 2}]
+)
 @pytest.mark.parametrize(
     "keys",
     [
@@ -112,8 +121,8 @@ def test_optimally_cooled_links_are_the_eigenvalue_model(keys):
         {"group": "SU(3)", "beta": 20, "time": 60},
     ],
 )
-def test_the_default_step_is_accurate(model, keys):
-    point = run(model=model, **keys).sel(k=1)
+def test_the_default_step_is_accurate(method, keys):
+    point = run(**method, **keys).sel(k=1)
     assert point.error_real < 5e-4
     assert abs(point.observable - point.exact) < 2e-3 + 2 * point.error_real
 

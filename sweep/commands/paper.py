@@ -166,7 +166,7 @@ def reproduce(out: str, quick: bool, scheduler: str | None, workers: int | None)
     folder = output_folder(out, ("report.md", *paper_figures.FILES), "stores")
     total, burn_in, time = (1.0, 0.2, 50.0) if quick else (10.0, 1.0, 1000.0)
     su3 = {"group": "SU(3)", "beta": 2, "kappa": 0.1, "mu": 1, "N": [16, 32], "dt": 2e-5}
-    su3 |= {"time": total - burn_in, "burn_in": burn_in, "trace": 1000}
+    su3 |= {"time": total - burn_in, "burn_in": burn_in, "trace": 1000, "scheme": "euler"}
     with connection(scheduler, workers) as client:
         run = _Runs(folder / "stores" / ("quick" if quick else "full"), client)
         gradient = run("su3-gradient", alpha=[0.4, 1], **su3)
