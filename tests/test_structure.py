@@ -2,14 +2,14 @@
 
 import ast
 import re
-import shlex
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import interface
 import pytest
-from processes import command
+from pages import run_examples
 
 import gaugecool as gc
 from gaugecool.spec.keys import KEYS
@@ -18,6 +18,8 @@ from gaugecool.store.variables import VARIABLES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUN_HERE = [page for page in PAGES if page.name != "tutorial.md"]  # which has tests of its own
+KERNEL_LAYERS = ("simd", "algebra", "dynamics", "sampling")
 
 
 def imports(folder):
@@ -37,6 +39,20 @@ def test_kernels_import_nothing_from_the_sweep_layer():
         assert package in allowed or name.startswith("gaugecool.kernels"), (file, name)
 
 
+def test_each_folder_of_kernels_imports_only_from_those_before_it():
+    assert {file.name for file in ROOT.glob("kernels/*.py")} == {"__init__.py"}
+    for file, name in imports("kernels"):
+        if name.startswith("gaugecool.kernels."):
+            own, used = file.relative_to(ROOT).parts[1], name.split(".")[2]
+            assert KERNEL_LAYERS.index(used) <= KERNEL_LAYERS.index(own), (file, name)
+
+
+def test_nothing_evaluates_text():
+    for file in (*ROOT.glob("sweep/**/*.py"), *ROOT.glob("kernels/**/*.py")):
+        names = {x.id for x in ast.walk(ast.parse(file.read_text())) if isinstance(x, ast.Name)}
+        assert not names & {"eval", "exec", "compile"}, file
+
+
 def test_every_folder_is_packaged():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     files = [*ROOT.glob("sweep/**/__init__.py"), *ROOT.glob("kernels/**/__init__.py")]
@@ -50,32 +66,36 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_manual_names_every_public_name_key_variable_and_reason():
-    manual = "".join(page.read_text() for page in PAGES)
+    manual = "".join(page.read_text() for page in PAGES if page != interface.PAGE)
+    manual += "".join(re.findall(r"^### .*", interface.PAGE.read_text(), re.MULTILINE))
     public = [name for module in (gc, gc.theory, gc.cooling, gc.plot) for name in module.__all__]
-    for name in (*public, *KEYS, *VARIABLES, *REASONS):
-        assert re.search(rf"`(\w+\.)*{name}[`(.]", manual), name
-    for entry in (*KEYS.values(), *VARIABLES.values()):
-        assert entry.meaning in manual
+    names = (*public, *KEYS, *VARIABLES, *REASONS)
+    assert [x for x in names if not re.search(rf"`\[?(\w+\.)*{x}[]`(.]", manual)] == []
+    entries = (*KEYS.values(), *VARIABLES.values())
+    assert [entry.meaning for entry in entries if entry.meaning not in manual] == []
     assert all(getattr(gc, name) for name in gc.__all__)
 
 
+def test_the_reference_is_that_of_the_docstrings():
+    assert interface.PAGE.read_text() == interface.reference_page(), "Run tests/interface.py."
+
+
+def test_the_readme_lists_every_page():
+    for page in PAGES[1:]:
+        assert f"docs/{page.name}" in PAGES[0].read_text(), page.name
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path):
-    """Blocks marked `python`, `toml` and `console` are run. Others need a cluster or a clone."""
-    script = ""
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
-        if language == "python":
-            script += code
-        elif language == "toml":
-            (tmp_path / "sweep.toml").write_text(code)
-            assert gc.Sweep.from_file(tmp_path / "sweep.toml").size
-        elif language == "console":
-            for line in re.findall(r"^\$ gaugecool (.*)", code, re.MULTILINE):
-                arguments, _, target = line.partition("#")[0].partition(">")
-                output = command(*shlex.split(arguments), cwd=tmp_path).stdout
-                (tmp_path / (target.strip() or "output")).write_text(output)
-    subprocess.run(
-        [sys.executable, "-W", "error::UserWarning", "-c", script], cwd=tmp_path, check=True
-    )
-    for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-        assert (page.parent / link).exists(), link
+def test_a_pages_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#:\s]*)(?:#([^)]+))?\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in titles], file
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", RUN_HERE, ids=lambda page: page.name)
+def test_a_pages_examples_run(page, tmp_path):
+    run_examples(page.read_text(), tmp_path)

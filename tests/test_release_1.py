@@ -1,0 +1,81 @@
+"""Programs written against release 1.0.0 (commit a856c1d) still run.
+
+fixtures/release-1/ has that release's interface, its sweep files, and the examples of its README
+and manual, word for word. Never edit them.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import interface
+import pandas as pd
+import pytest
+from pages import run_examples
+
+import gaugecool as gc
+
+RELEASE = Path(__file__).parent / "fixtures" / "release-1"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+
+
+def test_every_call_is_still_accepted():
+    calls = interface.calls()
+    for name, old in INTERFACE["calls"].items():
+        new = {parameter: (kind, needed) for parameter, kind, needed in calls[name]}
+        positional = [parameter for parameter, kind, _ in old if kind.startswith("POSITIONAL")]
+        assert list(new)[: len(positional)] == positional, name
+        assert all(new[parameter][0].startswith("POSITIONAL") for parameter in positional), name
+        assert {parameter for parameter, _, _ in old} <= set(new), name
+        assert {x for x in new if new[x][1]} <= {x for x, _, needed in old if needed}, name
+
+
+def test_every_command_keeps_its_flags():
+    flags = interface.flags()
+    for name, old in INTERFACE["flags"].items():
+        assert set(old) <= set(flags[name]), name
+
+
+@pytest.mark.parametrize("file", sorted(RELEASE.glob("*.toml")), ids=lambda file: file.stem)
+def test_its_sweep_files_are_read_without_a_warning(file):
+    assert gc.Sweep.from_file(file).size > 1
+
+
+def run(page, folder):
+    return run_examples((RELEASE / f"{page}.txt").read_text(), folder)
+
+
+def test_its_page_on_sweeps(tmp_path):
+    assert "Computed 20 of 20 points" in run("sweeps", tmp_path)
+    assert gc.status(tmp_path / "results.zarr")["pending"] == 0
+    assert gc.load(tmp_path / "results.zarr").B.values.tolist() == [0.1, 0.2, 0.4]
+    table = pd.read_csv(tmp_path / "results.csv")
+    assert len(table) == 20 * 6
+    assert set(table) >= {
+        *("A", "B", "N", "cooling", "alpha", "iterations", "seed", "k", "observable_real"),
+        *("observable_imag", "error_real", "error_imag", "exact_real", "exact_imag", "tau_int"),
+        *("status", "verdict", "reason", "y_max", "delta_f_max", "drift_tail", "dt"),
+    }
+
+
+@pytest.mark.slow
+def test_its_readme(tmp_path):
+    found = re.search(r"^(\S+) ± (\S+) exact: (\S+)$", run("readme", tmp_path), re.MULTILINE)
+    mean, error, exact = (complex(text).real for text in found.groups())
+    assert abs(mean - exact) < 4 * error
+    assert (tmp_path / "observables.png").stat().st_size
+
+
+@pytest.mark.slow
+def test_its_page_on_results(tmp_path):
+    assert "NaN" in run("results", tmp_path)  # the points at B = 2 are not trusted
+    assert (tmp_path / "map.png").stat().st_size
+
+
+@pytest.mark.slow
+def test_its_page_on_trust(tmp_path):
+    limit, error, _ = run("trust", tmp_path).splitlines()[-1].split()
+    exact = gc.theory.exact(2, 0.5 + 0.1j, 0.5 + 0.1j, 1)
+    assert abs(complex(limit).real - exact.real) < 4 * float(error)
+    assert gc.load(tmp_path / "results.zarr").verdict.values.tolist() == [1, 4]
+    assert list((tmp_path / "figures").glob("*.png"))
