@@ -1,4 +1,4 @@
-"""The public interface, from the code itself. Run this file to rewrite docs/reference.md."""
+"""The public interface, from the code itself. Run this file to bring the manual up to date."""
 
 import inspect
 import re
@@ -6,8 +6,10 @@ from pathlib import Path
 
 import gaugecool as gc
 from gaugecool.cli import gaugecool as command_line
+from gaugecool.store.variables import VARIABLES
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
+RESULTS = PAGE.with_name("results.md")
 HEAD = """\
 # Reference
 
@@ -35,7 +37,9 @@ def signature(value):
     if not callable(value) or (inspect.isclass(value) and issubclass(value, BaseException)):
         return None
     parameters = inspect.signature(value).parameters.values()
-    return inspect.Signature([x.replace(annotation=x.empty) for x in parameters if x.name != "self"])
+    return inspect.Signature(
+        [x.replace(annotation=x.empty) for x in parameters if x.name != "self"]
+    )
 
 
 def calls():
@@ -84,5 +88,17 @@ def reference_page():
     return "\n\n".join(blocks) + "\n"
 
 
+def results_page():
+    """As it is, but for its table of the variables."""
+    head = "| variable | dimensions beyond the grid | meaning |\n| --- | --- | --- |\n"
+    rows = "".join(
+        f"| `{name}` | {', '.join(f'`{dim}`' for dim in variable.dims)} | {variable.meaning} |\n"
+        for name, variable in VARIABLES.items()
+    )
+    before, _, after = RESULTS.read_text(encoding="utf-8").partition(head)
+    return before + head + rows + after[after.index("\n\n") + 1 :]
+
+
 if __name__ == "__main__":
+    RESULTS.write_text(results_page(), encoding="utf-8")
     PAGE.write_text(reference_page(), encoding="utf-8")

@@ -76,8 +76,9 @@ def test_the_manual_names_every_public_name_key_variable_and_reason():
     assert all(getattr(gc, name) for name in gc.__all__)
 
 
-def test_the_reference_is_that_of_the_docstrings():
+def test_the_reference_and_the_table_of_variables_follow_the_code():
     assert interface.PAGE.read_text() == interface.reference_page(), "Run tests/interface.py."
+    assert interface.RESULTS.read_text() == interface.results_page(), "Run tests/interface.py."
 
 
 def test_the_readme_lists_every_page():
