@@ -9,11 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecool.compute.rates import summarize_rates
 from gaugecool.compute.summary import summarize
 from gaugecool.kernels.algebra.noise import generator_states
 from gaugecool.kernels.sampling.chains import Chains
+from gaugecool.kernels.sampling.ensembles import Ensembles
 from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import source_digest
+from gaugecool.spec import rates
 from gaugecool.spec.points import Points
 from gaugecool.store.variables import Data
 
@@ -30,15 +33,23 @@ class Batch:
         identity = [word[:, None] for word in points.noise_identity()]
         generators = generator_states([*identity, points.replica_numbers()])
         inputs = points.inputs(replicas)
-        self.chains = Chains(schedule, inputs, generators.reshape(len(inputs.dt), -1))
-        start = f"{schedule} {source_digest()}".encode() + generators.tobytes()
+        generators = generators.reshape(len(inputs.dt), -1)
+        self._plans = rates.plans(points) if rates.measures_rates(points.settings) else []
+        self.chains: Chains | Ensembles
+        if self._plans:
+            plans = [plan for plan in self._plans for _ in range(replicas)]
+            self.chains = Ensembles(schedule, plans, inputs, generators)
+            self._steps, self._first_slice = self.chains.steps, 1
+        else:
+            self.chains = Chains(schedule, inputs, generators)
+            self._steps, step_seconds = schedule.steps, points.step_seconds().sum() * replicas
+            self._first_slice = max(int(SLICE_SECONDS / 4 / step_seconds), 1)
+        start = f"{schedule} {self._plans} {source_digest()}".encode() + generators.tobytes()
         self._fingerprint = np.frombuffer(hashlib.sha256(start).digest(), dtype=np.uint8)
 
     def slices(self) -> Iterator[float]:
         """Run to the end, and yield the share that is done about ten times a second."""
-        total = self.chains.schedule.steps
-        step_seconds = self.points.step_seconds().sum() * self.points.settings["replicas"]
-        steps = max(int(SLICE_SECONDS / 4 / step_seconds), 1)
+        steps = self._first_slice
         self.chains.advance(0)  # compiles, which is not to be timed
         while not self.chains.finished:
             start = time.perf_counter()
@@ -47,7 +58,7 @@ class Batch:
             self.core_seconds += seconds
             pace = SLICE_SECONDS / max(seconds, 1e-6)
             steps = max(int(steps * min(pace, 4)), 1)
-            yield self.chains.step / total
+            yield self.chains.step / self._steps
 
     def checkpoint(self) -> bytes:
         file = io.BytesIO()
@@ -65,6 +76,8 @@ class Batch:
             return
 
     def summary(self) -> Data:
+        if isinstance(self.chains, Ensembles):
+            return summarize_rates(self.chains.results(), self._plans, self.points)
         return summarize(self.chains.results(), self.chains.schedule, self.points)
 
 

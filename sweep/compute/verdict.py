@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecool.compute.rates import judge_rates
 from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, ESCAPED_Y, POWERS, Y_EDGES
 from gaugecool.spec.points import Points
 from gaugecool.store.reasons import REASONS
@@ -48,6 +49,8 @@ def _replicas_disagree(data: Data) -> Flags:
 @np.errstate(all="ignore")
 def judge(data: Data, points: Points) -> Data:
     """`verdict` and `reason`: the first of the findings that applies. It reads stored variables."""
+    if "replica_rate" in data:
+        return judge_rates(data, points)
     time, burn_in, replicas = (points.settings[key] for key in ("time", "burn_in", "replicas"))
     links, tau = points.column("N"), np.maximum(data["tau_int"], data["tau_int_imag"])[:, FIRST]
     error = np.hypot(data["error_real"], data["error_imag"])[:, FIRST]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from gaugecool.kernels.dynamics.process import Parts
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe, Values
 from gaugecool.kernels.sampling.schedule import Schedule
+from gaugecool.spec import rates
 from gaugecool.spec.grid import Settings, column, group_size, has, shape_of
 
 # The step error of O_1 at a scheme's `accurate_step`, at most.
@@ -144,6 +145,8 @@ class Points:
         stable = stable / np.maximum(self.gradient_setting("alpha"), 1e-9)
         largest = np.minimum(self.accurate_dt * share ** (1 / self.order), stable)
         largest = np.minimum(largest, self.settings.get("time", math.inf))
+        if rates.measures_rates(self.settings):
+            largest = np.minimum(largest, rates.largest_step(self))
         return self.of_parts(lambda parts: _rounded_down(largest, parts.scheme.rungs))
 
     @property
@@ -155,6 +158,8 @@ class Points:
     def time(self) -> Floats:
         """What each replica runs after burn-in. Under `precision` it is an estimate."""
         most = np.full(len(self), self.settings.get("time", math.inf))
+        if rates.measures_rates(self.settings) and "precision" in self.settings:
+            return np.minimum(rates.expected_time(self), most)
         if self._precision is None:
             return most
         # O_1 varies by about 1 on the free group, less as the action holds it.
@@ -174,6 +179,8 @@ class Points:
 
     def seconds(self) -> Floats:
         """A rough estimate of each point's core time."""
+        if rates.measures_rates(self.settings):
+            return rates.seconds(self)
         summary = 4e-5 if self.n == 2 else 4e-4 * self.n
         return np.asarray(self.steps * self.settings["replicas"] * self.step_seconds() + summary)
 

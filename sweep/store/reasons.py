@@ -56,4 +56,23 @@ REASONS = {
         'Use scheme = "splitting", which cannot overshoot, or a smaller dt. '
         "A larger alpha makes it worse.",
     ),
+    "confined": Reason(Verdict.TRUSTED, "theory proves that no chain escapes, and none did", ""),
+    "no_escape": Reason(
+        Verdict.SHORT,
+        "no walker escaped: the rate is 0, or below what this run can see",
+        "A longer time sees a little further.",
+    ),
+    "unresolved": Reason(
+        Verdict.SHORT,
+        "walkers escaped, but the ensembles scatter too much to give a rate",
+        "Use a longer time or more replicas, or ask for a precision.",
+    ),
+    "few_ensembles": Reason(
+        Verdict.SHORT, "too few ensembles to judge a rate by", "Use at least 4 replicas."
+    ),
+    "coarse_step": Reason(
+        Verdict.SUSPECT,
+        "the step is so large that it makes or misses escapes",
+        'Use a smaller dt, a lower threshold, or scheme = "splitting".',
+    ),
 }

@@ -76,6 +76,29 @@ VARIABLES = {
     "replica_mean": Variable(
         ("replica", "k"), _COMPLEX, "replica mean", "each chain's own mean", "replica_mean"
     ),
+    "escape_rate": Variable(
+        (),
+        _REAL,
+        "escape rate",
+        "escapes for each unit of Langevin time; 0 only if that is proven, NaN if unresolved",
+        "derived",
+    ),
+    "escape_rate_error": Variable(
+        (), _REAL, "error of the rate", "its standard error, widened by Student's factor", "derived"
+    ),
+    "replica_rate": Variable(
+        ("replica",), _REAL, "replica rate", "each ensemble's own estimate", "replica_mean"
+    ),
+    "replica_early_rate": Variable(
+        ("replica",),
+        _REAL,
+        "early rate",
+        "the same, from the first half of its time",
+        "replica_mean",
+    ),
+    "overshoot_rate": Variable(
+        (), _REAL, "overshoot rate", "the rate of escapes after cooling raised ΔF", "mean"
+    ),
     "verdict": Variable(
         (), _FLAG, "verdict", "whether to believe the point", "derived", Verdict.__members__
     ),
@@ -143,11 +166,30 @@ VARIABLES = {
 }
 
 
+_OF_RATES = {
+    "escape_rate",
+    "escape_rate_error",
+    "replica_rate",
+    "replica_early_rate",
+    "overshoot_rate",
+}
+_OF_EVERY_MEASURE = {
+    "verdict", "reason", "y_max", "beta1", "beta2", "dt", "time_measured", "time_per_replica",
+    "replica_count", "segments", "status",
+}  # fmt: skip
+
+
+def _is_measured(settings: Settings, name: str) -> bool:
+    return name in _OF_EVERY_MEASURE or (name in _OF_RATES) == ("measure" in settings)
+
+
 def variables_of(settings: Settings) -> dict[str, Variable]:
     return {
         name: variable
         for name, variable in VARIABLES.items()
-        if ("t" not in variable.dims or settings["trace"]) and not is_coordinate(settings, name)
+        if ("t" not in variable.dims or settings["trace"])
+        and not is_coordinate(settings, name)
+        and _is_measured(settings, name)
     }
 
 

@@ -1,0 +1,108 @@
+"""Weighted ensembles, reduced to the stored variables of their points, and the verdict on those."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaugecool.kernels.dynamics.recipe import Floats
+from gaugecool.kernels.sampling.ensemble_plan import Escapes, Plan
+from gaugecool.spec.grid import has
+from gaugecool.spec.points import Points
+from gaugecool.spec.rates import LOOKS_APART, brevity
+from gaugecool.store.reasons import REASONS
+from gaugecool.store.variables import Data, Status
+from gaugecool.theory.strips import strip
+
+Flags = NDArray[np.bool_]
+# Beyond this relative error one or two ensembles carry the mean, and it is usually far too low.
+RESOLVED = 0.5
+# Fewer ensembles say little of their own scatter, and shorter ones, in N t, may see no escape.
+FEWEST_REPLICAS, SHORTEST_TIME = 4, 4.0
+# Steps up to this many times the accurate one move a rate by less than its usual error.
+LARGEST_STEP = 2.5
+
+
+def summarize_rates(escapes: Escapes, plans: list[Plan], points: Points) -> Data:
+    """`plans` has one entry for each point, and `escapes` one for each of their replicas."""
+
+    def by_point(values: Floats) -> Floats:
+        return values.reshape(len(points), -1)
+
+    lengths = np.array([plan.steps_of_a_round for plan in plans]) * points.dt
+    time = np.array([plan.measured for plan in plans]) * lengths
+    early_time = np.array([plan.early for plan in plans]) * lengths
+    rates = by_point(escapes.early + escapes.late) / time[:, None]
+    y_max = by_point(escapes.y_max).max(axis=1)
+    data: Data = {
+        "replica_rate": rates,
+        "replica_early_rate": by_point(escapes.early) / early_time[:, None],
+        "overshoot_rate": by_point(escapes.overshot).mean(axis=1) / time,
+        "y_max": np.where(rates.any(axis=1), points.settings["threshold"], y_max),
+        "dt": points.dt,
+        "time_measured": time * points.settings["replicas"],
+        "status": np.full(len(points), Status.DONE),
+    }
+    if "action" not in points.settings:
+        data["beta1"], data["beta2"] = points.couplings
+    return data | judge_rates(data, points)
+
+
+def standard_error(samples: Floats) -> Floats:
+    """Of each row's mean, widened so that two errors cover as two known ones would.
+
+    The factor is Student's quantile for that, over 2, by its series in 1/ν.
+    """
+    count = samples.shape[1]
+    if count < 2:
+        return np.full(len(samples), np.nan)
+    freedom = count - 1
+    student = 1 + 1.25 / freedom + 1.53 / freedom**2 + 1.5 / freedom**3 + 1.7 / freedom**4
+    return np.asarray(samples.std(axis=1, ddof=1) * student / np.sqrt(count))
+
+
+def is_confined(points: Points) -> Flags:
+    """Where theory proves that no chain reaches the threshold."""
+    real = points.of_parts(lambda parts: parts.action.is_real(parts.recipe, points.values)) > 0
+    if points.n > 2 or "action" in points.settings:
+        return real
+    cooled = points.of_parts(lambda parts: parts.scheme.diagonal) > 0
+    if has(points.settings, "stabilization"):
+        cooled &= points.column("stabilization") == 0
+    beta = np.where(cooled, sum(points.couplings), np.nan)
+    return np.asarray(real | (strip(beta.real, beta.imag) < points.settings["threshold"]))
+
+
+@np.errstate(all="ignore")
+def judge_rates(data: Data, points: Points) -> Data:
+    """The rate, its error, `verdict` and `reason`. It reads stored variables."""
+    samples = data["replica_rate"]
+    rate, error, seen = samples.mean(axis=1), standard_error(samples), samples.any(axis=1)
+    # Half the difference between the two halves of the measurement.
+    trends = data["replica_early_rate"] - samples
+    trend = np.abs(trends.mean(axis=1))
+    confined, resolved = is_confined(points), error < RESOLVED * rate
+    short = points.settings["time"] * points.column("N") < SHORTEST_TIME
+    few = np.bool_(samples.shape[1] < FEWEST_REPLICAS)
+    coarse = points.dt > np.minimum(
+        LARGEST_STEP * points.accurate_dt, 1.5 * LOOKS_APART * brevity(points)
+    )
+    findings = {
+        "confined": confined & ~seen,
+        "no_escape": ~seen & ~short & ~few,
+        "unresolved": seen & ~confined & ~resolved,
+        "overshoot": data["overshoot_rate"] > rate / 2,
+        # Where theory allows no escape, it is the step that made it.
+        "coarse_step": seen & (confined | coarse),
+        "few_ensembles": few,
+        "few_samples": short,
+        "short_burn_in": (trend > 3 * standard_error(trends)) & (trend > 0.1 * rate),
+        "none": np.True_,
+    }
+    codes = [list(REASONS).index(name) for name in findings]
+    reason = np.select(list(findings.values()), codes)
+    proven = np.where(findings["confined"], 0, np.nan)
+    return {
+        "escape_rate": np.where(resolved, rate, proven),
+        "escape_rate_error": np.where(resolved, error, proven),
+        "reason": reason,
+        "verdict": np.array([entry.verdict for entry in REASONS.values()])[reason],
+    }

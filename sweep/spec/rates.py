@@ -1,0 +1,73 @@
+"""What a sweep of escape rates chooses for each point: its ensembles, its step, and their cost."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gaugecool.kernels.dynamics.recipe import Floats
+from gaugecool.kernels.sampling.ensemble_plan import Plan
+from gaugecool.spec.grid import Settings
+
+if TYPE_CHECKING:
+    from gaugecool.spec.points import Points
+
+WALKERS = 2048
+# A round lasts this long in the loop's own time N t, and less where the action is strong.
+ROUND, ROUND_TIMES_STRENGTH = 0.05, 0.2
+# An escape lasts only as long as `brevity` says. Looks at most this far apart miss under a tenth.
+LOOKS_APART = 1.5
+# For a high threshold, the default step shrinks by at most this factor.
+MOST_REFINEMENT = 20
+# The relative error of a rate near 1e-10, squared, times the loop time N t behind it.
+TYPICAL_VARIANCE = 3.0
+RESAMPLING_SECONDS = 1.5e-8  # for each walker
+
+
+def measures_rates(settings: Settings) -> bool:
+    return "measure" in settings
+
+
+def brevity(points: Points) -> Floats:
+    """The Langevin time that a chain spends beyond the threshold, whose drift there is β e^y."""
+    pace = points.column("N") * np.maximum(points.strength, 1e-9)
+    return np.asarray(math.exp(-points.settings["threshold"]) / pace)
+
+
+def largest_step(points: Points) -> Floats:
+    """The longest default step between whose ends few escapes pass unseen."""
+    return np.maximum(LOOKS_APART * brevity(points), points.accurate_dt / MOST_REFINEMENT)
+
+
+def expected_time(points: Points) -> Floats:
+    """What each ensemble will run for the `precision`, at a rate near 1e-10."""
+    total = TYPICAL_VARIANCE / (points.settings["precision"] ** 2 * points.column("N"))
+    return np.asarray(np.maximum(total / points.settings["replicas"], 16))
+
+
+def _rounds(points: Points) -> tuple[Floats, Floats]:
+    """The steps between two looks for escapes, and the looks between two resamplings."""
+    length = np.minimum(ROUND, ROUND_TIMES_STRENGTH / np.maximum(points.strength, 1e-9))
+    length = np.minimum(length / points.column("N"), points.time)
+    stride = np.floor(np.minimum(brevity(points) / 2, length) / points.dt).clip(1)
+    return stride, np.rint(length / (stride * points.dt)).clip(1)
+
+
+def plans(points: Points) -> list[Plan]:
+    """One for each point. The settings must give a time."""
+    time, burn_in, threshold = (points.settings[key] for key in ("time", "burn_in", "threshold"))
+    result = []
+    for stride, looks, dt in zip(*_rounds(points), points.dt, strict=True):
+        length = stride * looks * dt
+        rounds = round(burn_in / length), max(round(time / length), 1)
+        result.append(Plan(WALKERS, int(stride), int(looks), *rounds, threshold))
+    return result
+
+
+def seconds(points: Points) -> Floats:
+    """A rough estimate of each point's core time. A look costs about half a step."""
+    stride, looks = _rounds(points)
+    step = points.step_seconds() * (1 + 0.5 / stride) + RESAMPLING_SECONDS / (stride * looks)
+    return np.asarray(points.steps * points.settings["replicas"] * WALKERS * step)
