@@ -45,7 +45,8 @@ _STRAY_SIGNS = {
     ",": "a comma has no place here. Write decimals with a point, and one argument to a function",
     "=": "write only what stands to the right of the = sign",
     "@": "write a product of matrices with *",
-    "\\": "this is not LaTeX. Leave out the backslash, and write fractions with /",
+    # In TOML and in Python, the \b of \beta is one character.
+    **dict.fromkeys("\\\b\a", "this is not LaTeX. Leave out the backslash, and divide with /"),
     "√": "write sqrt(…)",
     ")": "this bracket closes nothing. Remove it, or open one before",
 }

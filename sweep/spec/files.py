@@ -24,7 +24,12 @@ _MARKS = (
 )
 # [0,1, 0,2] is valid TOML for four integers, but was hardly meant so.
 _COMMA_LIST = re.compile(r"=\s*\[\s*(?=.*\d,\d)-?\d+(,\d+)?(,\s+-?\d+(,\d+)?)+\s*\]")
+# TOML wants quotes around a key like κ, and nobody writes them.
+_BARE_KEY = re.compile(r"""(?<![\w"'])[^\W\d]\w*(?=\s*=|\s*\]\s*$)""")
 _SYNTAX_HINTS = (
+    (r"\\", "a formula is not LaTeX. Leave out the backslash"),
+    (r"=[^\"'{]*\w\s*\(", 'put a formula in quotes, as in "-2*tr(P)"'),
+    (r'^[^"]*"[^"]*$', 'close the quotes. A formula of several lines stands between """ and """'),
     (r"=[^\[{\"']*\d,\s*\d|\d,\d+\s*[;}]|\d,\d+,\s+[a-z]", DECIMAL_COMMA),
     (r"(?<![\d.])\.\d|\d\.(?!\d)", "a number needs a digit on both sides of its point, as in 0.5"),
     (r"=\s*[^\W\d][^\"']*$|\d\s*[ij]\s*$", 'put words and complex numbers in quotes, as in "1+2i"'),
@@ -47,6 +52,12 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
+
+
+def _with_quoted_keys(line: str) -> str:
+    if line.isascii() or not re.match(r"\s*(\[+\s*\w+\.\w+\s*\]|[^\"']*=)", line):
+        return line
+    return _BARE_KEY.sub(lambda key: key[0] if key[0].isascii() else f'"{key[0]}"', line)
 
 
 class SweepFile:
@@ -80,7 +91,7 @@ class SweepFile:
             if takes_decimals and _COMMA_LIST.search(line[:1000]):
                 raise self._error(number, DECIMAL_COMMA)
         try:
-            return tomllib.loads("\n".join(self.lines))
+            return tomllib.loads("\n".join(map(_with_quoted_keys, self.lines)))
         except (ValueError, RecursionError) as error:
             place = re.search(r"at line (\d+)", str(error))
             last = max(number for number, line in enumerate(self.lines, 1) if line.strip())

@@ -16,12 +16,19 @@ from gaugecool.spec.grid import (
     shape_of,
     values_of,
 )
-from gaugecool.spec.keys import COUPLING_KINDS, COUPLINGS, KEYS, KeyFault, key_name, parameter
+from gaugecool.spec.keys import (
+    COUPLING_KINDS,
+    COUPLINGS,
+    KEYS,
+    TIME_OF_RATES,
+    KeyFault,
+    key_name,
+    parameter,
+)
 
 MOST_POINTS, MOST_LISTED_POINTS = 20_000_000, 100_000
 MOST_BYTES_OF_A_POINT = 2**31
 MOST_BYTES_OF_TRACES = 2**40
-TIME_OF_RATES = 16.0
 # Left out at their defaults, so that a sweep which does not use them never mentions them.
 _OPTIONAL = ("action", "stabilization", "dt", "measure", "observables", "precision")
 
@@ -191,7 +198,10 @@ def complete(keys: Mapping[str, Any]) -> tuple[Keys, frozenset[str]]:
             settings[POINT] = ()
         elif name not in absent:
             if values[name] is None:
-                raise InputError(f"{name} is missing ({key.meaning}). Add it, as in {name} = 10.")
+                other = ", or ask for a precision = 0.01" * (name == "time")
+                raise InputError(
+                    f"{name} is missing ({key.meaning}). Add it, as in {name} = 10{other}."
+                )
             settings[name] = values[name]
     columns = {name: x for name in settings if (x := (listed | listed_parameters).get(name))}
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 import math
 import os
+import warnings
 from typing import Any
 
-from gaugecool.errors import InputError
+from gaugecool.errors import InputError, SweepWarning
 from gaugecool.formula.reading import read
 from gaugecool.formula.writing import write
+from gaugecool.spec.cautions import cautions
+from gaugecool.spec.display import as_html, as_text, key_help
 from gaugecool.spec.files import SweepFile
 from gaugecool.spec.formulas import named_entries
 from gaugecool.spec.grid import (
     POINT,
     Settings,
     axes_of,
-    describe,
     has,
     point_label,
     point_values,
@@ -82,16 +85,11 @@ def from_json(text: str) -> dict[str, Any]:
     return settings
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{name!r}: {_shown(x)}" for name, x in value.items()) + "}"
-    return describe(tuple(value) if isinstance(value, list) else value)
-
-
 class Sweep:
     """A grid of complex Langevin runs. It takes the keys of a sweep file.
 
     A key with one value is fixed. A key with a list, an array or a range is an axis of the grid.
+    A range is a dict of start, stop, and one of step, num and factor. Tables are dicts too.
 
     >>> Sweep(A=[0, 1], B=0.2, N=[1, 4], alpha=[1, 10], time=100).size
     8
@@ -100,6 +98,8 @@ class Sweep:
     def __init__(self, /, **keys: Any) -> None:
         self._settings, self._given = complete(keys)
         check_steps(self._settings)
+        for caution in cautions(self._settings, self._given):
+            warnings.warn(caution, SweepWarning, stacklevel=2)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Sweep:
@@ -143,5 +143,10 @@ class Sweep:
         return hash(to_json(self._settings))
 
     def __repr__(self) -> str:
-        lines = "".join(f"    {key}={_shown(value)},\n" for key, value in self.to_dict().items())
-        return f"Sweep(  # {self.size:,} point{'s' * (self.size > 1)}\n{lines})"
+        return as_text(self._settings, self.to_dict())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._settings, self.to_dict())
+
+
+Sweep.__doc__ = f"{inspect.cleandoc(Sweep.__doc__ or '')}\n\nThe keys:\n\n{key_help()}\n"

@@ -14,6 +14,8 @@ TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | {"\u200b": ""}
 )
+_RANGE_FORMS = ({"step"}, {"num"}, {"factor"}, {"num", "scale"})
+_RANGE_WORDS = {"ratio": "factor", "spacing": "scale"}
 DECIMAL_COMMA = (
     "a comma is ambiguous between a decimal mark and a list. "
     "Write decimals with a point, as in 0.2, and lists in brackets, as in [0, 2]"
@@ -93,23 +95,67 @@ def _check_length(count: float) -> None:
         raise ValueError(f"an axis holds at most {LONGEST_AXIS:,} values. Use a coarser one")
 
 
-def _expand_range(given: Mapping[Any, Any]) -> list[float]:
-    fields = {word(name): value for name, value in given.items()}
-    forms = ({"start", "stop", "step"}, {"start", "stop", "num"})
-    if len(given) != 3 or set(fields) not in forms:
-        raise ValueError("a range has the keys start, stop and step, or start, stop and num")
-    start, stop = (Decimal(repr(real(fields[name]))) for name in ("start", "stop"))
-    if "num" in fields:
-        count = whole(fields["num"])
-        step = (stop - start) / max(count - 1, 1)
-    else:
-        step = Decimal(repr(real(fields["step"])))
-        if step == 0 or (step < 0 and stop > start):
-            raise ValueError("this step never leads from start to stop. Give a positive one")
-        step = step.copy_sign(stop - start)
-        count = int((stop - start) / step + Decimal("1e-6")) + 1
+def _in_steps(start: float, stop: float, size: float) -> list[float]:
+    first, last, step = (Decimal(repr(value)) for value in (start, stop, size))
+    if step == 0 or (step < 0 and last > first):
+        raise ValueError("this step never leads from start to stop. Give a positive one")
+    step = step.copy_sign(last - first)
+    count = int((last - first) / step + Decimal("1e-6")) + 1
     _check_length(count)
-    return [float(start + index * step) for index in range(count)]
+    return [float(first + index * step) for index in range(count)]
+
+
+def _evenly(start: float, stop: float, count: int) -> list[float]:
+    first, last = Decimal(repr(start)), Decimal(repr(stop))
+    step = (last - first) / max(count - 1, 1)
+    return [float(first + index * step) for index in range(count)]
+
+
+def _span(start: float, stop: float) -> Decimal:
+    """The logarithm of stop over start."""
+    if not (min(start, stop) > 0 or max(start, stop) < 0):
+        raise ValueError("a range in equal ratios cannot reach or cross 0. Start it at, say, 0.1")
+    return (Decimal(repr(stop)) / Decimal(repr(start))).ln()
+
+
+def _powers(start: float, ratio: Decimal, count: int) -> list[float]:
+    _check_length(count)
+    return [float(Decimal(repr(start)) * ratio**index) for index in range(count)]
+
+
+def _in_ratios(start: float, stop: float, factor: float) -> list[float]:
+    span = _span(start, stop)
+    if factor <= 0 or factor == 1 or (factor < 1 and span > 0):
+        raise ValueError("this factor never leads from start to stop. Give one above 1")
+    ratio = Decimal(repr(factor)) ** (-1 if factor > 1 and span < 0 else 1)
+    return _powers(start, ratio, int(span / ratio.ln() + Decimal("1e-6")) + 1)
+
+
+def _expand_range(given: Mapping[Any, Any]) -> list[Any]:
+    fields = {_RANGE_WORDS.get(word(name), word(name)): value for name, value in given.items()}
+    form = set(fields) - {"start", "stop"}
+    if len(given) != len(form) + 2 or len(given) != len(fields) or form not in _RANGE_FORMS:
+        raise ValueError(
+            "a range has the keys start, stop and step, or start, stop and num. For equal "
+            'ratios it has start, stop and factor, or start, stop, num and scale = "log"'
+        )
+    scale = word(fields.get("scale", "linear"))
+    if not isinstance(scale, str) or scale not in ("linear", "log"):
+        raise ValueError('a range\'s scale is "linear" or "log"')
+    start, stop = (complex(number(fields[name])) for name in ("start", "stop"))
+    if (start.imag or stop.imag) and ("num" not in form or scale == "log"):
+        raise ValueError("a range of complex numbers has the keys start, stop and num")
+    if "step" in form:
+        return _in_steps(start.real, stop.real, real(fields["step"]))
+    if "factor" in form:
+        return _in_ratios(start.real, stop.real, real(fields["factor"]))
+    _check_length(count := whole(fields["num"]))
+    if scale == "log":
+        return _powers(start.real, (_span(start.real, stop.real) / max(count - 1, 1)).exp(), count)
+    reals = _evenly(start.real, stop.real, count)
+    if start.imag or stop.imag:
+        return list(map(complex, reals, _evenly(start.imag, stop.imag, count)))
+    return reals
 
 
 def plain(value: Any) -> Any:
