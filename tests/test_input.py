@@ -1,8 +1,10 @@
 """Sweeps as people write them."""
 
 import json
+import pydoc
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from hypothesis import strategies as st
 
 import gaugecool as gc
 from gaugecool.service.running import layout_for
+from gaugecool.spec.display import key_table
 from gaugecool.spec.files import examples
 from gaugecool.spec.keys import KEYS
 from gaugecool.spec.points import Points
@@ -222,3 +225,82 @@ def test_a_sweep_is_refused_or_survives_its_store(tmp_path_factory, keys):
 def test_any_file_gives_our_own_error(tmp_path_factory, content):
     with pytest.raises(gc.InputError, match=r"sweep\.toml"):
         read(tmp_path_factory.mktemp("file"), content)
+
+
+@pytest.mark.parametrize(
+    ("word", "meant"),
+    [
+        ("Nc", "group ="),
+        ("N_t", "N = 4"),
+        ("T", "time = .*temperature"),
+        ("thermalization", "burn_in ="),
+        ("Thermalisaton", "burn_in ="),
+        ("tolerance", "precision ="),
+        ("ε", "dt ="),
+        ("n_steps", "time ="),
+        ("α_DS", "stabilization ="),
+        ("Nf", "action"),
+        ("precison", "Did you mean precision"),
+        ("q", "The keys: model"),
+    ],
+)
+def test_hints_know_the_fields_words(word, meant):
+    with pytest.raises(gc.InputError, match=meant):
+        gc.Sweep(A=1, time=1, **{word: 3})
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"beta": "1+2i"}, "A = 1 and B = 2"),
+        ({"points": [{"beta": 1}, {"beta": 3j}]}, "A = 0 and B = 3"),
+        ({"beta": 1, "mu": [0, 1]}, "mu has no effect.*kappa"),
+        ({"beta": 1, "mu": 1, "kappa": 0}, "mu has no effect"),
+        ({"A": 1, "alpha": [1, 2], "iterations": 0}, "alpha has no effect"),
+    ],
+)
+def test_what_has_no_effect_runs_with_a_warning(keys, words):
+    with pytest.warns(gc.SweepWarning, match=words) as caught:
+        gc.Sweep(time=1, **keys)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_what_has_an_effect_is_not_warned_of():
+    assert gc.Sweep(group=3, beta="1+2i", mu=[0, 1], kappa=[0, 1], time=1).size == 4
+    assert gc.Sweep(**gc.Sweep(beta=1, alpha=0, time=1).to_dict()).size == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"model": "eigenvalues", "stabilization": 1, "time": 1}, "no effect"),
+        ({"precision": 0.1, "trace": 5, "time": 1}, "fixed time"),
+        ({"measure": "escape_rate", "trace": 5}, "fixed time"),
+        ({"precision": [0.1, 0.2]}, "cannot be an axis"),
+        ({"precision": 0}, "greater than"),
+        ({}, "time is missing.*precision"),
+    ],
+)
+def test_keys_that_do_not_go_together(keys, words):
+    with pytest.raises(gc.InputError, match=words):
+        gc.Sweep(A=1, **keys)
+
+
+def test_a_default_that_is_written_out_makes_no_other_sweep():
+    written = {"measure": "Observables", "stabilisation": 0, "observables": {}, "parameters": {}}
+    assert gc.Sweep(A=1, time=1, **written) == gc.Sweep(A=1, time=1)
+    rates = gc.Sweep(A=1, measure="escape rate")
+    assert rates == gc.Sweep(A=1, measure="escape_rate", threshold=3, time=16)
+
+
+def test_help_and_the_manual_list_every_key():
+    text = pydoc.render_doc(gc.Sweep)
+    assert all(f" {name}: {key.meaning[:40]}" in text for name, key in KEYS.items())
+    assert key_table() in (Path(__file__).parent.parent / "docs" / "sweeps.md").read_text()
+
+
+def test_a_sweep_shows_its_grid_and_cost():
+    short, long = (gc.Sweep(A=[0, 1], N=[1, 2, 4], time=time) for time in (10, 1e9))
+    for shown in (repr, gc.Sweep._repr_html_):
+        assert re.search(r"6 points \(2 A × 3 N\), an estimated [\d.]+ core seconds", shown(short))
+        assert re.search(r"core (days|years)", shown(long))

@@ -133,7 +133,7 @@ def test_three_ways_to_give_couplings():
     np.testing.assert_allclose(first.exact, second.exact, atol=1e-10)
     halves, whole = run(beta1="0.5+0.1i", beta2=0.5 + 0.1j, time=1), run(A=1, B=0.2, time=1)
     np.testing.assert_array_equal(halves.observable, whole.observable)
-    assert run(beta="2+1i", kappa=0.5, time=1).beta2 == 2.5 - 1j
+    assert run(group=3, beta="2+1i", kappa=0.5, time=1).beta2 == 2.5 - 1j
 
 
 def test_selection_finds_the_sharp_curve():

@@ -3,6 +3,7 @@
 import cmath
 import difflib
 import math
+import re
 from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, NamedTuple, get_args
@@ -16,6 +17,7 @@ LONGEST = 2000  # characters
 DEEPEST = 32  # brackets, signs and powers within each other
 TALLEST = 100  # operations, each on the result of the last
 LARGEST_POWER = 64
+NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 
 FUNCTIONS = {name: name for name in ("tr", "det", *get_args(Function))}
 FUNCTIONS |= {"trace": "tr", "ln": "log"}
@@ -198,8 +200,10 @@ class _Parser:
             return _Part(CONSTANTS[name], token.place)
         if name in CONSTANTS:
             return _Part(CONSTANTS[name], height=1, constant=True)
+        if self._ahead[-1].text == "=":
+            raise self._mistake(token, _STRAY_SIGNS["="])
         called = self._ahead[-1].text == "("
-        if name in self._known if self._known is not None else name.isascii() and not called:
+        if name in self._known if self._known is not None else re.fullmatch(NAME, name):
             return _Part(Node("parameter", value=name))
         raise self._mistake(token, self._unknown(name[:40], called))
 

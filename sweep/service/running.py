@@ -15,6 +15,7 @@ from gaugecool.errors import InputError, SweepWarning
 from gaugecool.service import cluster
 from gaugecool.service.cluster import WAIT_SECONDS
 from gaugecool.service.driver import Driver, Job, Report
+from gaugecool.service.gaps import warn_of_missing_exact_values
 from gaugecool.service.plan import chunk_shape
 from gaugecool.service.task import describe_failure
 from gaugecool.spec.sweep import Sweep
@@ -112,7 +113,8 @@ def execute(
         report = Driver(job, connected, progress=progress).run()
         if job.lease:
             job.lease.release()
-        return report
+    warn_of_missing_exact_values(sweep._settings, store, report.data)
+    return report
 
 
 def requested_part(sweep: Sweep, store: StorePath) -> xr.Dataset:

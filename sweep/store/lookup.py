@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from gaugecool.spec.values import canonical
 
@@ -54,6 +55,9 @@ class RoundedIndex(pd.Index):
         return super().get_slice_bound(self._as_swept(label), side)
 
 
-def findable(values: np.ndarray[Any, Any]) -> Any:
-    """An axis's labels, for a Dataset's coordinates."""
-    return RoundedIndex(values) if values.ndim == 1 and values.dtype.kind in "fc" else values
+def findable(ds: xr.Dataset) -> xr.Dataset:
+    """The same results, with such an index along each axis of real or complex numbers."""
+    axes = [dim for dim in ds.dims if dim in ds.indexes and ds[dim].dtype.kind in "fc"]
+    return ds.assign_coords(
+        {dim: (dim, RoundedIndex(ds.indexes[dim]), ds[dim].attrs) for dim in axes}
+    )

@@ -22,6 +22,7 @@ from gaugecool.store.coordinates import coordinates, dims_of
 from gaugecool.store.foreign import is_copy
 from gaugecool.store.layout import Layout
 from gaugecool.store.location import Location, StorageError, StorePath, locate
+from gaugecool.store.lookup import findable
 from gaugecool.store.variables import VARIABLES, inner_sizes, is_finished, variables_of
 
 
@@ -84,7 +85,7 @@ def as_dataset(layout: Layout, arrays: dict[str, Any]) -> xr.Dataset:
         name: (dims_of(layout.settings, name, values), values, attributes)
         for name, (values, attributes) in coordinates(layout.settings).items()
     }
-    return xr.Dataset(variables, labels, layout.attributes())
+    return findable(xr.Dataset(variables, labels, layout.attributes()))
 
 
 def as_file(store: StorePath) -> Path | None:
@@ -107,13 +108,13 @@ def load(store: StorePath) -> xr.Dataset:
     """
     file = as_file(store)
     if file and file.suffix.lower() != ".zip" and not zipfile.is_zipfile(file):
-        return copies.load_netcdf(file)
+        return findable(copies.load_netcdf(file))
     location = Archive(str(file)) if file else locate(store)
     try:
         copy = is_copy(location)
     except StorageError as error:
         raise InputError(str(error)) from None
-    return copies.load_zarr(location) if copy else _load_store(location)
+    return findable(copies.load_zarr(location)) if copy else _load_store(location)
 
 
 def _load_store(location: Location) -> xr.Dataset:
