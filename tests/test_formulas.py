@@ -160,7 +160,7 @@ def test_a_mistake_is_named_with_its_place_and_its_fix(marked, fix):
 @pytest.mark.parametrize(
     ("clean", "typed", "words"),
     [
-        ("kappa*", "kapa*", "line 2: In action, at character 44"),
+        ("kappa*", "kapa*", "line 2: In action, at character 42"),
         ("tr(P)^2", "P^2", "line 11: In the observable square"),
         ("tr(P)^2", "2*mu", "line 11.*depends on the loop"),
         ("beta = 1", "beta = 1\nc = 2", "line 7.*c is unused"),

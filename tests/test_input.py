@@ -169,7 +169,7 @@ def test_steps_are_counted_as_meant():
     (schedule,) = Points.spread_over(sweep._settings).by_schedule()
     assert (schedule.burn_in, schedule.measured) == (7, 3)
     with pytest.warns(gc.SweepWarning, match="overshoots"):
-        gc.Sweep(A=1, alpha=100, dt=1e-3, time=1)
+        gc.Sweep(A=1, alpha=100, dt=1e-3, time=1, scheme="euler")
 
 
 def test_repr():
@@ -300,7 +300,7 @@ def test_help_and_the_manual_list_every_key():
 
 
 def test_a_sweep_shows_its_grid_and_cost():
-    short, long = (gc.Sweep(A=[0, 1], N=[1, 2, 4], time=time) for time in (10, 1e9))
+    short, long = (gc.Sweep(A=[0, 1], N=[1, 2, 4], time=time) for time in (10, 1e11))
     for shown in (repr, gc.Sweep._repr_html_):
         assert re.search(r"6 points \(2 A × 3 N\), an estimated [\d.]+ core seconds", shown(short))
         assert re.search(r"core (days|years)", shown(long))

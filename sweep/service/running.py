@@ -123,9 +123,9 @@ def requested_part(sweep: Sweep, store: StorePath) -> xr.Dataset:
 
     dataset = load(store)
     chosen = {
-        name: value
-        for name, value in sweep.to_dict().items()
-        if name in dataset.dims and dataset[name].values.tolist() != value
+        name: list(values)
+        for name, values in sweep.axes.items()
+        if dataset[name].values.tolist() != list(values)
     }
     recorded = Layout(sweep._settings, (), dataset.attrs["versions"]).attributes()
     return dataset.sel(chosen).assign_attrs(recorded)

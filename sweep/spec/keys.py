@@ -179,7 +179,13 @@ _DECLARED = (
         axis=False,
         form="for rates, ensembles",
     ),
-    Key("trace", _whole(0, 10_000_000), "states kept for each chain", 0, axis=False),
+    Key(
+        "trace",
+        _whole(0, 10_000_000),
+        "states kept for each chain, evenly over the whole run",
+        0,
+        axis=False,
+    ),
 )
 KEYS = {key.name: key for key in _DECLARED}
 _SPELLINGS = {squeezed(name): name for name in KEYS}

@@ -13,6 +13,7 @@ from gaugecool.spec.grid import (
     describe,
     group_size,
     point_label,
+    point_values,
     shape_of,
     values_of,
 )
@@ -211,7 +212,18 @@ def complete(keys: Mapping[str, Any]) -> tuple[Keys, frozenset[str]]:
     return settings, frozenset(given)
 
 
+def _check_one_list(settings: Settings) -> None:
+    """A stored list of points grows only by points with the same keys."""
+    labels = values_of(settings, POINT)
+    if labels and tuple(point_values(labels[0])) != tuple(point_values(labels[-1])):
+        raise InputError(
+            f"The store holds another sweep: it has points like {labels[0]!r}, and this one has "
+            f"{labels[-1]!r}. Give the points the same keys, or use a new store."
+        )
+
+
 def check_size(settings: Settings) -> None:
+    _check_one_list(settings)
     size, n = math.prod(shape_of(settings)), group_size(settings)
     if size > MOST_POINTS:
         raise InputError(
