@@ -96,7 +96,10 @@ def test_a_detached_sweep_finishes_on_one_thread_and_outlives_its_worker(
         "done": 64,
         "diverged": 0,
         "failed": 0,
+        "state": "finished",
         "running": False,
+        "reason": None,
+        "progress": 1,
         "failures": [],
     }
     assert_same_bits(gc.load(store), expected(SLOW))

@@ -59,7 +59,7 @@ DIE_AT_A_WRITE = """
 import itertools, os, pathlib, signal
 writes, rename = itertools.count(), pathlib.Path.replace
 def replace(draft, path):
-    if "lease" not in path.name and next(writes) == {}:
+    if not path.name.startswith(("lease", "pulse")) and next(writes) == {}:
         os.kill(os.getpid(), signal.SIGKILL)
     return rename(draft, path)
 pathlib.Path.replace = replace
@@ -171,7 +171,7 @@ def test_a_stalled_driver_is_replaced_and_fenced_off(processes, store):
 
 
 def test_a_dead_driver_on_another_host_does_not_block(store):
-    Lease.acquire(locate(store)).hand_over()
+    Lease.acquire(locate(store)).announce({"table": "elsewhere"})
     assert_resumes(store, SLOW | {"time": 5})
 
 

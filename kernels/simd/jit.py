@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import pickle
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -12,13 +13,20 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba.core import cgutils
-from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from gaugecool.kernels.simd.control import emitting
 from gaugecool.kernels.simd.memory import Array
+
+# These are private to Numba, and any release may change them. `obstacle` tells if one has.
+TESTED_NUMBA = "0.68"
+_import_error = None
+try:
+    from numba.core import cgutils
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
+except ImportError as error:
+    _import_error, FunctionCache, IndexDataCacheFile = error, object, object
 
 Program = Callable[..., None]
 log = logging.getLogger("gaugecool")
@@ -69,10 +77,26 @@ def _emit(typing_context: Any, name: Any, arrays: Any) -> Any:
     return numba.void(name, arrays), generate
 
 
+class _CheckedFile(IndexDataCacheFile):
+    """Machine code is run as it is found, so it is kept with a checksum."""
+
+    def save(self, key: Any, data: Any) -> None:
+        packed = self._dump(data)
+        super().save(key, (hashlib.sha256(packed).digest(), packed))
+
+    def load(self, key: Any) -> Any:
+        digest, packed = super().load(key) or (None, b"")
+        return pickle.loads(packed) if hashlib.sha256(packed).digest() == digest else None
+
+
 class _ForgivingCache(FunctionCache):
     """A damaged or unwritable cache costs a compilation, never the run."""
 
-    title = ""
+    def __init__(self, function: Any, title: str) -> None:
+        super().__init__(function)
+        self.title = title
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFile(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -87,7 +111,7 @@ class _ForgivingCache(FunctionCache):
         try:
             self.flush()
             super().save_overload(signature, result)
-        except OSError as error:
+        except Exception as error:
             log.debug("The kernel could not be cached: %s", error)
 
 
@@ -100,9 +124,8 @@ def _dispatcher(title: str, name: str) -> Any:
     kernel.__name__ = kernel.__qualname__ = name
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(kernel)
     try:
-        dispatcher._cache = _ForgivingCache(kernel)
-        dispatcher._cache.title = title
-    except RuntimeError:
+        dispatcher._cache = _ForgivingCache(kernel, title)
+    except Exception:  # no folder can be written to, or this Numba keeps its cache another way
         log.info("Compiling the kernel for %s. Set NUMBA_CACHE_DIR to keep it.", title)
     return dispatcher
 
@@ -116,3 +139,35 @@ def compiled(title: str, program: Program, width: int) -> Callable[..., None]:
             _programs[name] = program, width
             _kernels[name] = _dispatcher(f"{title}, {width} lanes", name)
     return lambda *arrays: _kernels[name](arrays)
+
+
+def _squaring(values: Array) -> None:
+    rows = values.group(0)
+    rows[0] = rows[0] * rows[0]
+
+
+def _try_a_kernel() -> None:
+    values = lane_array(1, 1, 2)
+    values += 3
+    compiled("a test of this Numba", _squaring, 2)(values)
+    if (values != 9).any():
+        raise ArithmeticError("a kernel gave a wrong result")
+
+
+@cache
+def obstacle() -> str:
+    """Why no kernel can be compiled in this process, with the remedy; or nothing."""
+    if numba.config.DISABLE_JIT:
+        return "NUMBA_DISABLE_JIT is set, and they exist only as machine code. Unset it"
+    try:
+        if _import_error:
+            raise _import_error
+        if not numba.__version__.startswith(f"{TESTED_NUMBA}."):
+            _try_a_kernel()
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        return (
+            f"Numba {numba.__version__} does not work with this gaugecool ({cause}). "
+            f'Run: pip install "numba=={TESTED_NUMBA}.*"'
+        )
+    return ""

@@ -13,6 +13,7 @@ import click
 
 from gaugecool.cli import figures, results, runs
 from gaugecool.errors import Error, InputError
+from gaugecool.service import signals, streams
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -33,10 +34,20 @@ def _leave(code: int, message: str = "") -> NoReturn:
     """At once: a thread may still be compiling, or waiting for a server that is gone."""
     try:
         if message:
-            click.echo(message, err=True)
+            sys.stderr.write(message + "\n")
         sys.stdout.flush()
     finally:
         os._exit(code)
+
+
+def _secure_streams() -> None:
+    """The number of a closed stream would go to the next file opened, and messages with it."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
+    sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: PTH123, SIM115
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stderr = streams.stderr()
 
 
 class _SilentLogger(logging.Logger):
@@ -54,16 +65,16 @@ def main() -> None:
     # Imports make many lasting objects, and searching them for garbage takes up to a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGINT, _interrupt)
+    signals.interrupt_on_signals()
+    _secure_streams()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     logging.getLogger("gaugecool").setLevel(logging.INFO)
     logging.getLogger("gaugecool").addHandler(logging.StreamHandler())
     logging.setLoggerClass(_SilentLogger)
     try:
         gaugecool(standalone_mode=False)
+        sys.stdout.flush()
     except click.ClickException as error:
         error.show()
         _leave(BAD_INPUT)

@@ -1,10 +1,12 @@
 """What several commands share."""
 
+import sys
 from collections.abc import Callable, Iterable
 
 import click
 
 from gaugecool.errors import RunError
+from gaugecool.service.streams import Harmless
 
 POSITIVE = click.FloatRange(0, min_open=True)
 
@@ -18,6 +20,11 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
         "--scheduler", metavar="ADDRESS", help="Use this dask cluster instead."
     )
     return workers(scheduler(command))
+
+
+def remark(text: str) -> None:
+    """On stdout. It tells of work that is done, which must not fail for want of telling."""
+    Harmless(sys.stdout).write(text + "\n")
 
 
 def require_success(failures: Iterable[str]) -> None:

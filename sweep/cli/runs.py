@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gaugecool.cli.options import POSITIVE, cluster_options, require_success
+from gaugecool.cli.options import POSITIVE, cluster_options, remark, require_success
 from gaugecool.errors import InputError
 
 
@@ -16,7 +16,12 @@ from gaugecool.errors import InputError
 @click.option("--detach", is_flag=True, help="Leave the sweep to the cluster, and return.")
 @click.option("--dry-run", is_flag=True, help="Print the points, core time and size, and stop.")
 @click.option("--checkpoint", type=POSITIVE, metavar="SECONDS", help="Save chains so often [120].")
-@click.option("--wait", type=POSITIVE, metavar="SECONDS", help="Wait so long for a cluster [5].")
+@click.option(
+    "--wait",
+    type=POSITIVE,
+    metavar="SECONDS",
+    help="Wait so long for a scheduler or a worker [5 at first, 600 later].",
+)
 def run(
     file: str,
     out: str | None,
@@ -40,11 +45,11 @@ def run(
         if workers or not scheduler:
             raise InputError("--detach needs a standing cluster. Give --scheduler, not --workers.")
         running.submit(sweep, out, client=scheduler, **timing)
-        click.echo(f"Submitted {sweep.size:,} points. Follow them with: gaugecool status {out}")
+        remark(f"Submitted {sweep.size:,} points. Follow them with: gaugecool status {out}")
     else:
         report = running.execute(sweep, out, scheduler, workers, **timing)
         require_success(report.failures)
-        click.echo(
+        remark(
             f"Computed {report.computed:,} of {report.points:,} points. See: gaugecool show {out}"
         )
 
@@ -61,9 +66,10 @@ def status(store: str, as_json: bool) -> None:
         click.echo(json.dumps(state))
         return
     counts = ", ".join(f"{state[key]:,} {key}" for key in ("done", "diverged", "failed", "pending"))
-    click.echo(
-        f"{state['total']:,} points: {counts}. {'Running' if state['running'] else 'Not running'}."
-    )
+    words = "Not running" if state["state"] == "stopped" else state["state"].capitalize()
+    if state["state"] in ("running", "waiting"):
+        words += f", {min(state['progress'], 0.999):.1%} of the work done"
+    click.echo(f"{state['total']:,} points: {counts}. {words}. {state['reason'] or ''}".strip())
     for reason in state["failures"]:
         click.echo(f"Failure: {reason}")
 
@@ -75,7 +81,7 @@ def cancel(store: str) -> None:
     from gaugecool.service import monitoring
 
     stopped = monitoring.cancel(store)
-    click.echo("Cancelled. Run the sweep again to resume." if stopped else "No sweep is running.")
+    remark("Cancelled. Run the sweep again to resume." if stopped else "No sweep is running.")
 
 
 COMMANDS = (run, status, cancel)

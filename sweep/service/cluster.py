@@ -1,23 +1,25 @@
-"""Getting a dask cluster, and making sure that its workers can be trusted with a store."""
+"""Getting a dask cluster: the user's, or one of threads in this process."""
 
-import hashlib
 import logging
-import pickle
+import os
 import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-from gaugecool import kernels
+import dask
+import distributed
+from dask.system import CPU_COUNT
+from distributed import Client, Scheduler, Security, SpecCluster, Worker
+
 from gaugecool.errors import InputError
+from gaugecool.service.roster import FIRST_WORKER_SECONDS, Roster
 from gaugecool.store.lease import Lease
 
-WAIT_SECONDS = 5.0
-_LOCAL_SETTINGS = {
+_LOCAL_SETTINGS: dict[str, Any] = {
+    "temporary-directory": None,  # nothing is spilled, so a node's scratch folder is not needed
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.worker.profile.enabled": False,
@@ -25,6 +27,23 @@ _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
+# dask's configuration, and the filters of warnings, are shared by all threads.
+_starting = threading.Lock()
+_local_clusters: list[object] = []
+
+
+def _after_fork() -> None:
+    """A child has none of its parent's threads, and dask's pools would wait for them for ever."""
+    global _starting
+    _starting = threading.Lock()
+    _local_clusters.clear()
+    distributed.utils._offload_executor = ThreadPoolExecutor(1, "Dask-Offload")
+    dask.threaded.default_pool = None
+    dask.threaded.pools.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def _close(*things: Any) -> None:
@@ -40,39 +59,70 @@ def _close(*things: Any) -> None:
     thread.join(0.5)
 
 
-@contextmanager
-def _local_client(threads: int | None) -> Iterator[Any]:
-    """Threads suffice as kernels release the GIL. They compile once, and need no __main__ guard."""
-    import dask
-    from dask.system import CPU_COUNT
-    from distributed import Client, Scheduler, SpecCluster, Worker
+def _no_local_cluster(_: logging.LogRecord) -> bool:
+    return not _local_clusters
 
-    with dask.config.set(_LOCAL_SETTINGS), warnings.catch_warnings():
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """dask's `silence_logs` restores the wrong level when two clusters overlap."""
+    for handler in logging.getLogger("distributed").handlers:
+        handler.addFilter(_no_local_cluster)
+    _local_clusters.append(mark := object())
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # in a forked child
+            _local_clusters.remove(mark)
+
+
+def _factory_settings() -> dict[str, Any]:
+    """What a user set for other clusters, such as a worker's lifetime, is not meant for this."""
+    defaults = dask.config.merge(*dask.config.defaults)["distributed"]
+    parts = ("scheduler", "worker", "client", "admin", "deploy")
+    return {f"distributed.{part}": defaults[part] for part in parts} | _LOCAL_SETTINGS
+
+
+def _start_local(threads: int | None) -> tuple[Any, Any]:
+    """Threads suffice as kernels release the GIL. They compile once, and need no __main__ guard."""
+    with _starting, dask.config.set(_factory_settings()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
+        plain = Security(require_encryption=False)
         # dask always opens an HTTP port. Here it is on loopback, and serves no route.
         private = {"protocol": "inproc", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        private |= {"security": plain}
         worker = private | {"nthreads": threads or CPU_COUNT, "memory_limit": 0}
-        cluster: Any = SpecCluster(
-            {"local": {"cls": Worker, "options": worker}},
-            {"cls": Scheduler, "options": private},
-            silence_logs=logging.CRITICAL,
-        )
-        client = Client(cluster, set_as_default=False)
-    try:
-        yield client
-    finally:
-        # dask's own timers can expire while its loop stops, and asyncio would report that.
-        cluster.loop.asyncio_loop.set_exception_handler(lambda *_: None)
-        _close(client, cluster)
+        try:
+            cluster = SpecCluster(
+                {"local": {"cls": Worker, "options": worker}},
+                {"cls": Scheduler, "options": private},
+                security=plain,
+            )
+            return Client(cluster, set_as_default=False, security=plain), cluster
+        except Exception as error:
+            raise InputError(
+                f"dask cannot start in this process ({error.__cause__ or error}). Check TMPDIR, "
+                "the DASK_ variables, and the files in ~/.config/dask."
+            ) from None
+
+
+@contextmanager
+def _local_client(threads: int | None) -> Iterator[Any]:
+    with _silenced():
+        client, cluster = _start_local(threads)
+        try:
+            yield client
+        finally:
+            # dask's own timers can expire while its loop stops, and asyncio would report that.
+            cluster.loop.asyncio_loop.set_exception_handler(lambda *_: None)
+            _close(client, cluster)
 
 
 @contextmanager
 def connection(
-    client: Any, workers: int | None = None, wait: float = WAIT_SECONDS
+    client: Any, workers: int | None = None, wait: float | None = None, security: Any = None
 ) -> Iterator[Any]:
     """The given client; or one for a scheduler's address; or one for a new local cluster."""
-    from distributed import Client
-
     if workers is not None and (client is not None or not isinstance(workers, int) or workers < 1):
         raise InputError("workers counts local threads. Give 1 or more, or a cluster, not both.")
     if client is None:
@@ -83,8 +133,9 @@ def connection(
             raise InputError("The dask client is closed. Connect a new one.")
         yield client
     else:
+        timeout = min(wait or FIRST_WORKER_SECONDS, 1e9)
         try:
-            remote = Client(client, timeout=wait, set_as_default=False)
+            remote = Client(client, timeout=timeout, set_as_default=False, security=security)
         except Exception as error:
             raise InputError(
                 f"Cannot reach the scheduler at {client} ({error}). Check the address, that it "
@@ -96,66 +147,6 @@ def connection(
             _close(remote)
 
 
-@cache
-def code_digest() -> str:
-    """Covers all that decides a stored bit. Version numbers alone miss edited checkouts."""
-    package = Path(__file__).parent.parent
-    folders = [Path(kernels.__file__).parent]
-    folders += [package / name for name in ("spec", "compute", "store", "service", "theory")]
-    files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
-    text = b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)
-    return hashlib.sha256(text).hexdigest()[:12]
-
-
-def sealed(function: Callable[[Any], Any], argument: Any) -> Callable[[], Any]:
-    """A call that only a worker with this very gaugecool will open.
-
-    It travels by value, since a worker dies of a task that it cannot unpickle.
-    """
-    payload, digest = pickle.dumps((function, argument)), code_digest()
-
-    def gaugecool_task() -> Any:
-        from gaugecool.service import cluster
-
-        if cluster.code_digest() != digest:
-            raise RuntimeError("this worker has another gaugecool")
-        function, argument = pickle.loads(payload)
-        return function(argument)
-
-    return gaugecool_task
-
-
-def objection(digest: str, lease: Lease | None) -> str:
-    """On a worker: why it must not take part, or nothing."""
-    if code_digest() != digest:
-        return f"has another gaugecool ({code_digest()}, not {digest}). Install the same one there"
-    if lease and not lease.is_held():
-        return f"does not see the store {lease.location}. Use a shared file system, or S3"
-    return ""
-
-
-def objections(
-    client: Any, lease: Lease | None, addresses: list[str] | None = None
-) -> dict[str, str]:
-    answers = client.run(objection, code_digest(), lease, workers=addresses, on_error="return")
-    return {
-        address: answer
-        if isinstance(answer, str)
-        else f"cannot run gaugecool ({answer}). Give it the same version, and access to the store"
-        for address, answer in answers.items()
-        if not isinstance(answer, OSError)  # it has just left
-    }
-
-
-def check_workers(client: Any, lease: Lease | None, wait: float = WAIT_SECONDS) -> None:
-    deadline = time.monotonic() + wait
-    while not (answers := objections(client, lease)):
-        if time.monotonic() > deadline:
-            raise InputError(
-                f"The cluster at {client.scheduler.address} has no workers. Start some, or wait "
-                "longer for them with --wait SECONDS (in Python, client.wait_for_workers(1))."
-            )
-        time.sleep(0.2)
-    for address, answer in answers.items():
-        if answer:
-            raise InputError(f"The worker {address} {answer}.")
+def check_workers(client: Any, lease: Lease | None) -> None:
+    with Roster(client) as roster:
+        roster.require_workers(lease)

@@ -1,37 +1,37 @@
 """The driver: keep a bounded number of tasks in flight, and deal with whatever goes wrong."""
 
+import asyncio
 import itertools
-import logging
 import queue
 import threading
 import time
 import uuid
 from collections import Counter, deque
-from concurrent.futures import CancelledError
-from contextlib import nullcontext, suppress
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.errors import RunError
-from gaugecool.service import cluster
+from gaugecool.errors import Error, RunError
+from gaugecool.service import signals, workers
 from gaugecool.service.plan import Plan, grid_mask
 from gaugecool.service.progress import Progress
-from gaugecool.service.stopping import stop
+from gaugecool.service.roster import RESUME, Roster, SchedulerLost, View
 from gaugecool.service.task import Outcome, Task, describe_failure, run_chunk
 from gaugecool.store.chunks import Chunk, read_status
 from gaugecool.store.layout import Index, Layout
-from gaugecool.store.lease import Lease, Stopped
-from gaugecool.store.location import StorageError
+from gaugecool.store.lease import Lease, Pulse
+from gaugecool.store.location import Stopped, StorageError
 from gaugecool.store.variables import Data, Status, blank
 
-log = logging.getLogger("gaugecool")
 # Enough tasks in flight that an adaptive cluster sees a reason to grow.
 TASKS_FOR_A_THREAD, FEWEST_IN_FLIGHT = 6, 32
-ATTEMPTS, ROLL_CALL_SECONDS, MOST_REPORTS_A_SECOND = 3, 1.0, 100
-RESUME = "Finished points are kept: run the same command again to resume."
+ATTEMPTS, MOST_REPORTS_A_SECOND = 3, 100
+CTRL_C_SECONDS = 0.5
+CANCELLED = f"The sweep was cancelled, or another run took over its store. {RESUME}"
 
 
 @dataclass(frozen=True)
@@ -53,28 +53,61 @@ class Report:
     data: Data = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class _Flight:
+    number: int
+    future: Any
+    confined: frozenset[str] | None  # to these workers
+
+
+def stop_reason(error: BaseException) -> str:
+    """For `status` to tell, long after the driver's own messages are gone."""
+    if isinstance(error, signals.Signalled):
+        return f"Its driver got the signal {error.signal.name}."
+    if isinstance(error, KeyboardInterrupt):
+        return "It was interrupted."
+    if isinstance(error, Error):
+        return str(error).removesuffix(RESUME).strip()
+    return describe_failure(error)
+
+
+async def _fetch(future: Any) -> Any:
+    return await future
+
+
 class Driver:
-    def __init__(self, job: Job, client: Any, *, progress: bool) -> None:
-        self.job, self.client, self.token = job, client, f"gaugecool-{uuid.uuid4().hex}"
+    """It never waits for the scheduler or a worker, since either may be frozen.
+
+    `leaving` is set when the process that it runs in is about to end.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        roster: Roster,
+        pulse: Pulse,
+        *,
+        progress: bool,
+        token: str | None = None,
+        leaving: threading.Event | None = None,
+    ) -> None:
+        self.job, self.roster, self.client, self.pulse = job, roster, roster.client, pulse
+        self.token = token or f"gaugecool-{uuid.uuid4().hex}"
+        self.leaving = leaving or threading.Event()
         layout = job.layout
         data = {} if job.lease else blank(layout.settings, layout.shape)
         status = read_status(job.lease.location, layout)[0] if job.lease else data["status"]
         self.plan = Plan.of(layout, job.wanted, status)
         self.report = Report(self.plan.points, data=data)
-        self.progress = Progress(self.plan, shown=progress)
+        self.progress = Progress(self.plan, shown=progress, rough="precision" in layout.settings)
         self.waiting = deque(self.plan.order.tolist())
-        # Each future's chunk, and the workers that it is confined to, if any.
-        self.in_flight: dict[Any, tuple[int, set[str] | None]] = {}
-        self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.rank = itertools.count()
+        self.in_flight: dict[Future[Outcome], _Flight] = {}
+        self.ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+        # Tasks that failed, and when. The workers are checked before a task gets the blame.
+        self.doubtful: deque[tuple[float, _Flight, BaseException]] = deque()
         self.attempts: Counter[int] = Counter()
-        self.objections: dict[str, str] = {}
-        self.threads: dict[str, int] | None = None
-        self.roll_called = -np.inf
-
-    @property
-    def thread_count(self) -> int:
-        return sum((self.threads or {}).values())
+        self.furthest: dict[int, float] = {}
+        self.rank, self.view, self.thread_count, self.told = itertools.count(), View(), 0, 0.0
 
     def _index(self, number: int) -> Index:
         return tuple(map(int, np.unravel_index(number, self.job.layout.chunk_counts)))
@@ -88,42 +121,44 @@ class Driver:
         pauses = job.checkpoint_seconds, max(self.thread_count / MOST_REPORTS_A_SECOND, 1)
         return Task(self.token, number, settings, wanted, *pauses, chunk, job.lease)
 
-    def _call_roll(self) -> dict[str, int]:
-        """Vet the workers that have joined, and take back tasks whose workers have all left."""
-        present = self.client.nthreads()
-        self.objections = {name: text for name, text in self.objections.items() if name in present}
-        if newcomers := [address for address in present if address not in self.objections]:
-            for address, text in cluster.objections(self.client, self.job.lease, newcomers).items():
-                self.objections[address] = text
-                if text:
-                    log.warning("The worker %s gets no work: it %s.", address, text)
-        threads = {
-            name: count for name, count in present.items() if self.objections.get(name) == ""
-        }
-        if not threads and self.threads != {}:
-            log.warning("The cluster has no usable workers. Waiting for some.")
-        for future, (number, confined) in list(self.in_flight.items()):
-            if confined is not None and not confined & threads.keys():
-                del self.in_flight[future]
-                future.cancel()
-                self.waiting.appendleft(number)
-        self.roll_called = time.monotonic()
-        return threads
+    def _follow(self, view: View) -> None:
+        """Take back the tasks of workers that are silent, or that have all left."""
+        self.view, self.thread_count = view, sum(view.usable.values())
+        for fetching, flight in list(self.in_flight.items()):
+            orphaned = flight.confined is not None and flight.confined.isdisjoint(view.usable)
+            if orphaned or flight.future.key in view.stranded:
+                del self.in_flight[fetching]
+                fetching.cancel()
+                flight.future.release()
+                self.waiting.appendleft(flight.number)
 
-    def _submit(self, threads: dict[str, int]) -> None:
-        confined = set(threads) if any(self.objections.values()) else None
-        room = max(TASKS_FOR_A_THREAD * self.thread_count, FEWEST_IN_FLIGHT) if threads else 0
+    def _submit(self) -> None:
+        confined = frozenset(self.view.usable) if self.view.objections else None
+        room = max(TASKS_FOR_A_THREAD * self.thread_count, FEWEST_IN_FLIGHT)
+        if confined is not None or not self.thread_count:
+            room = 2 * self.thread_count  # these cannot move to a worker that comes back
         while self.waiting and len(self.in_flight) < room:
             number = self.waiting.popleft()
             future = self.client.submit(
-                cluster.sealed(run_chunk, self._task(number)),
+                *workers.sealed(run_chunk, self._task(number)),
                 priority=-next(self.rank),
                 key=f"chunk-{uuid.uuid4().hex}",
                 workers=confined and sorted(confined),
             )
-            self.in_flight[future] = number, confined
             self.progress.submitted(number)
-            future.add_done_callback(self.ended.put)
+            fetching = asyncio.run_coroutine_threadsafe(
+                _fetch(future), self.client.loop.asyncio_loop
+            )
+            self.in_flight[fetching] = _Flight(number, future, confined)
+            fetching.add_done_callback(self.ended.put)
+        self.roster.has_tasks = bool(self.in_flight)
+
+    def _hear(self, event: tuple[float, tuple[int, float]]) -> None:
+        """A task that gets further each time may outlive any number of workers."""
+        number, share = event[1]
+        self.progress.running(number, share)
+        if share > self.furthest.get(number, 0):
+            self.furthest[number], self.attempts[number] = share, 0
 
     def _give_up(self, number: int, error: BaseException) -> Outcome:
         """If even this cannot be written, the store is gone, and StorageError ends the run."""
@@ -135,22 +170,30 @@ class Driver:
             self.report.data["status"][self.job.layout.region(self._index(number))] = Status.FAILED
         return Outcome(failure=reason)
 
-    def _collect(self, future: Any, number: int, confined: set[str] | None) -> None:
+    def _collect(self, fetching: Future[Outcome]) -> None:
+        flight = self.in_flight.pop(fetching)
         try:
-            outcome = future.result()
-        except StorageError as error:
-            outcome = self._give_up(number, error)
+            outcome = fetching.result()
         except (Exception, CancelledError) as error:
             self._check_standing()
-            if isinstance(error, Stopped):  # a worker has lost sight of the store: vet all again
-                self.objections = {name: text for name, text in self.objections.items() if text}
-            self.threads = self._call_roll()
-            # A worker that has since been ruled out may be to blame, rather than the chunk.
-            self.attempts[number] += confined is not None or not any(self.objections.values())
-            if self.attempts[number] < ATTEMPTS:
-                self.waiting.appendleft(number)
-                return
-            outcome = self._give_up(number, error)
+            if isinstance(error, StorageError | Stopped):
+                self.pulse.publish(patience=2)  # which ends the run if all have lost the store
+            flight.future.release()
+            self.doubtful.append((self.roster.doubt(), flight, error))
+        else:
+            self._finish(flight.number, outcome)
+
+    def _retry(self) -> None:
+        while self.doubtful and self.doubtful[0][0] <= self.view.checked:
+            _, flight, error = self.doubtful.popleft()
+            excused = flight.confined is None and self.view.objections
+            self.attempts[flight.number] += not (excused or isinstance(error, Stopped))
+            if self.attempts[flight.number] < ATTEMPTS:
+                self.waiting.appendleft(flight.number)
+            else:
+                self._finish(flight.number, self._give_up(flight.number, error))
+
+    def _finish(self, number: int, outcome: Outcome) -> None:
         self.report.computed += outcome.computed
         self.report.core_seconds += outcome.core_seconds
         if outcome.failure:
@@ -160,48 +203,54 @@ class Driver:
         self.progress.finished(number)
 
     def _check_standing(self) -> None:
-        if self.client.status != "running":
-            raise RunError(f"The connection to the scheduler was lost. {RESUME}")
-        if self.job.lease and not self.job.lease.is_held():
-            raise RunError(f"The sweep was cancelled, or another run took over its store. {RESUME}")
+        if self.client.status != "running" or self.leaving.is_set():
+            raise SchedulerLost
+        if self.pulse.lost.is_set():
+            raise Stopped
 
-    def _loop(self, lease_lost: threading.Event) -> None:
-        while self.waiting or self.in_flight:
-            if lease_lost.is_set() or self.client.status != "running":
-                self._check_standing()
-            if self.threads is None or time.monotonic() - self.roll_called > ROLL_CALL_SECONDS:
-                self.threads = self._call_roll()
-            self._submit(self.threads)
+    def _tell(self) -> None:
+        self.told, hindrance = time.monotonic(), self.roster.hindrance()
+        state = "waiting" if hindrance else "running"
+        self.pulse.news = {"state": state, "reason": hindrance, "progress": self.progress.overall()}
+        self.progress.show()
+
+    def _loop(self) -> None:
+        while self.waiting or self.in_flight or self.doubtful:
+            self._check_standing()
+            if self.roster.view is not self.view:
+                self._follow(self.roster.view)
+            self._retry()
+            self._submit()
             with suppress(queue.Empty):
-                future = self.ended.get(timeout=0.2)
-                if future in self.in_flight:
-                    self._collect(future, *self.in_flight.pop(future))
-            self.progress.show()
+                fetching = self.ended.get(timeout=0.1 if self.in_flight else 0.02)
+                if fetching in self.in_flight:
+                    self._collect(fetching)
+            if time.monotonic() - self.told > 0.1:
+                self._tell()
 
-    def _stop_tasks(self) -> None:
-        """Running chains get a moment to save their state."""
-
-        def tell_workers() -> None:
+    def _stop_tasks(self, error: BaseException) -> None:
+        """Running chains get time to save their state."""
+        grace = signals.GRACE_SECONDS if isinstance(error, signals.Signalled) else CTRL_C_SECONDS
+        workers.stop_everywhere(self.client, self.token, grace)
+        for fetching, flight in self.in_flight.items():
             with suppress(Exception):
-                self.client.run(stop, self.token, on_error="ignore")
-                self.client.cancel(list(self.in_flight))
-
-        thread = threading.Thread(target=tell_workers, daemon=True)
-        thread.start()
-        stop(self.token, grace=0.5)
-        thread.join(0.2)
+                fetching.cancel()
+                flight.future.release()
 
     def run(self) -> Report:
-        renewal = self.job.lease.renewed() if self.job.lease else nullcontext(threading.Event())
         try:
-            self.client.subscribe_topic(self.token, lambda event: self.progress.running(*event[1]))
-            with renewal as lease_lost, self.progress:
-                self._loop(lease_lost)
-            self.client.unsubscribe_topic(self.token)
+            self.client.subscribe_topic(self.token, self._hear)
+            with self.progress:
+                self._loop()
         except BaseException as error:
-            self._stop_tasks()
+            self._stop_tasks(error)
+            if isinstance(error, Stopped):
+                raise RunError(CANCELLED) from None
             lost = self.client.status != "running" or isinstance(error, OSError)
             if lost and isinstance(error, Exception):
-                raise RunError(f"The connection to the scheduler was lost. {RESUME}") from None
+                raise SchedulerLost from None
             raise
+        finally:
+            with suppress(Exception):
+                self.client.unsubscribe_topic(self.token)
         return self.report

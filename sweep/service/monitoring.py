@@ -16,16 +16,28 @@ from gaugecool.store.variables import Status, bytes_of_a_point
 
 
 def status(store: StorePath) -> dict[str, Any]:
-    """Counts of points (total, pending, done, diverged, failed), `running`, and `failures`."""
+    """Counts of points (total, pending, done, diverged, failed), and how the run stands.
+
+    state: queued, running, waiting (for workers), stopped or finished.
+    running: whether it is one of the first three.
+    reason: why it waits or stopped, or None.
+    progress: the share of the work that is done, unfinished chains included while it runs.
+    failures: why points failed.
+    """
     location = locate(store)
     layout = Layout.of(location)
-    running = lease.is_running(location)  # first, so that "not running" comes with final counts
+    news = lease.standing(location)  # first, so that "not running" comes with final counts
     points = read_status(location, layout)[0]
     counts = {state.name.lower(): int(np.count_nonzero(points == state)) for state in Status}
+    running, share = news["state"] != "stopped", (counts["done"] + counts["diverged"]) / points.size
+    finished = share == 1 and not running and not news["reason"]
     return {
         "total": points.size,
         **counts,
+        "state": "finished" if finished else news["state"],
         "running": running,
+        "reason": news.get("reason"),
+        "progress": news.get("progress", share) if running else share,
         "failures": failure_reasons(location),
     }
 

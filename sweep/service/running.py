@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import os
-import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from gaugecool.errors import InputError, SweepWarning
-from gaugecool.service import cluster
-from gaugecool.service.cluster import WAIT_SECONDS
-from gaugecool.service.driver import Driver, Job, Report
+from gaugecool.errors import InputError, RunError, SweepWarning
+from gaugecool.service import cluster, detached, signals
+from gaugecool.service.driver import CANCELLED, Driver, Job, Report, stop_reason
 from gaugecool.service.gaps import warn_of_missing_exact_values
-from gaugecool.service.plan import chunk_shape
-from gaugecool.service.task import describe_failure
+from gaugecool.service.plan import Plan, chunk_shape
+from gaugecool.service.roster import Roster
 from gaugecool.spec.sweep import Sweep
-from gaugecool.store.chunks import FAILURES
+from gaugecool.store.chunks import FAILURES, read_status
 from gaugecool.store.layout import Layout
-from gaugecool.store.lease import Lease
-from gaugecool.store.location import Location, StorageError, StorePath, locate
+from gaugecool.store.lease import STOPPED, Lease, Pulse
+from gaugecool.store.location import Location, Stopped, StorageError, StorePath, locate
 from gaugecool.store.variables import bytes_of_a_point
 
 if TYPE_CHECKING:
     import xarray as xr
 
 CHECKPOINT_SECONDS = 120.0
-DRIVER_FAILURE = f"{FAILURES}/driver"
+_OLD_STOP_REASON = f"{FAILURES}/driver"  # where format 1 kept it
 
 
 def layout_for(sweep: Sweep, location: Location | None) -> tuple[Layout, bool]:
@@ -44,19 +42,23 @@ def layout_for(sweep: Sweep, location: Location | None) -> tuple[Layout, bool]:
 
 def _retry_seconds() -> float:
     try:
-        return float(os.environ.get("GAUGECOOL_RETRY_SECONDS", 30))
+        if (seconds := float(os.environ.get("GAUGECOOL_RETRY_SECONDS") or 30)) >= 0:
+            return seconds
     except ValueError:
-        raise InputError(
-            "GAUGECOOL_RETRY_SECONDS is not a number. Set it to one, like 30."
-        ) from None
+        pass
+    raise InputError("GAUGECOOL_RETRY_SECONDS is not a number of seconds. Set it to one, like 30.")
 
 
-def _checked_location(sweep: Sweep, store: StorePath | None, checkpoint: float) -> Location | None:
+def _checked_location(
+    sweep: Sweep, store: StorePath | None, checkpoint: float, wait: float | None
+) -> Location | None:
     """All that can be refused before a cluster is started."""
     if not checkpoint > 0:
         raise InputError(
             f"A checkpoint every {checkpoint} seconds is impossible. Give more than 0."
         )
+    if wait is not None and not wait >= 0:
+        raise InputError(f"A wait of {wait} seconds is impossible. Give 0 or more.")
     location = None if store is None else locate(store)
     layout_for(sweep, location)
     size = sweep.size * bytes_of_a_point(sweep._settings)
@@ -67,31 +69,48 @@ def _checked_location(sweep: Sweep, store: StorePath | None, checkpoint: float) 
     return location
 
 
+def _is_finished(sweep: Sweep, location: Location) -> bool:
+    layout, new = layout_for(sweep, location)
+    if new or layout.shape != Layout.of(location).shape:
+        return False
+    status = read_status(location, layout)[0]
+    return not Plan.of(layout, layout.wanted(sweep._settings), status).missing.any()
+
+
 @contextmanager
 def _prepared(
-    sweep: Sweep, location: Location | None, client: Any, checkpoint: float, wait: float
-) -> Iterator[Job]:
-    """Check the workers, then create or extend the store. An exception releases the lease."""
-    cluster.check_workers(client, None, wait)
-    lease = None
-    if location:
-        patience = _retry_seconds()
-        try:
-            first = Lease.acquire(location)
-        except StorageError as error:
-            raise InputError(str(error)) from None
-        lease = Lease(location.with_patience(patience), first.key, first.token)
+    sweep: Sweep, location: Location | None, roster: Roster, checkpoint: float
+) -> Iterator[tuple[Job | None, Pulse]]:
+    """Check the workers, then create or extend the store. An exception releases the lease.
+
+    There is no job if the store cannot be written to, and lacks nothing.
+    """
+    roster.require_workers()
+    lease, patience = None, _retry_seconds()
     try:
-        layout, new = layout_for(sweep, location)
-        if lease:
-            with lease.renewed():
-                cluster.check_workers(client, lease, wait)
+        lease = Lease.acquire(location).with_patience(patience) if location else None
+    except StorageError as error:
+        if not (location and _is_finished(sweep, location)):
+            raise InputError(str(error)) from None
+    if location and not lease:
+        yield None, Pulse(None)
+        return
+    begun = False
+    try:
+        with Pulse(lease) as pulse:
+            layout, new = layout_for(sweep, location)
+            if lease:
+                roster.require_workers(lease)
+                for key in (STOPPED, _OLD_STOP_REASON):
+                    lease.location.delete(key)
                 layout.publish(lease.location, new=new)
-                lease.location.delete(DRIVER_FAILURE)
-        yield Job(layout, layout.wanted(sweep._settings), lease, checkpoint)
-    except BaseException:
+            begun = True
+            yield Job(layout, layout.wanted(sweep._settings), lease, checkpoint), pulse
+    except BaseException as error:
         if lease:
-            lease.release()
+            lease.release(stop_reason(error) if begun else None)
+        if isinstance(error, Stopped):
+            raise RunError(CANCELLED) from None
         raise
 
 
@@ -103,14 +122,19 @@ def execute(
     *,
     progress: bool = True,
     checkpoint: float = CHECKPOINT_SECONDS,
-    wait: float = WAIT_SECONDS,
+    wait: float | None = None,
 ) -> Report:
-    location = _checked_location(sweep, store, checkpoint)
+    location = _checked_location(sweep, store, checkpoint, wait)
     with (
+        signals.deferred(),
         cluster.connection(client, workers, wait) as connected,
-        _prepared(sweep, location, connected, checkpoint, wait) as job,
+        Roster(connected, wait) as roster,
+        _prepared(sweep, location, roster, checkpoint) as (job, pulse),
     ):
-        report = Driver(job, connected, progress=progress).run()
+        if job is None:
+            return Report(sweep.size)
+        report = Driver(job, roster, pulse, progress=progress).run()
+        pulse.end()
         if job.lease:
             job.lease.release()
     warn_of_missing_exact_values(sweep._settings, store, report.data)
@@ -139,6 +163,7 @@ def run(
     workers: int | None = None,
     progress: bool = True,
     checkpoint: float = CHECKPOINT_SECONDS,
+    wait: float | None = None,
 ) -> xr.Dataset:
     """Compute what `store` lacks of the sweep, and return the sweep's results.
 
@@ -147,10 +172,14 @@ def run(
     workers: the local cluster's threads. By default, one for each core.
     progress: whether to show progress on stderr.
     checkpoint: seconds between saves of unfinished chains.
+    wait: seconds to wait for the scheduler, and for a worker when there is none. By default 5 for
+        the first and 600 for a later one, and without limit if the cluster has asked for one.
     """
     from gaugecool.store.reading import as_dataset
 
-    report = execute(sweep, store, client, workers, progress=progress, checkpoint=checkpoint)
+    report = execute(
+        sweep, store, client, workers, progress=progress, checkpoint=checkpoint, wait=wait
+    )
     if report.failures:
         warnings.warn(
             f"Some points failed: {'; '.join(sorted(report.failures))}. Run again to retry them.",
@@ -162,60 +191,27 @@ def run(
     return requested_part(sweep, store)
 
 
-def _drive_on_worker(job: Job) -> None:
-    """The driver as a task. It gives up its thread, and dask restarts it if its worker dies."""
-    from distributed import worker_client
-
-    if job.lease is None or not job.lease.is_held():
-        return
-    try:
-        with worker_client() as client:
-            Driver(job, client, progress=False).run()
-    except Exception as error:
-        if not _worker_is_running():
-            raise  # dask moves this task to another worker, which needs the lease
-        with suppress(StorageError):
-            if job.lease.is_held():
-                job.lease.location.put(DRIVER_FAILURE, describe_failure(error).encode())
-    job.lease.release()
-
-
-def _worker_is_running() -> bool:
-    from distributed import get_worker
-
-    return get_worker().status.name in ("running", "paused")
-
-
 def submit(
     sweep: Sweep,
     store: StorePath,
     *,
     client: Any,
     checkpoint: float = CHECKPOINT_SECONDS,
-    wait: float = WAIT_SECONDS,
+    wait: float | None = None,
 ) -> None:
     """Hand the sweep to a standing cluster, and return. It finishes without this process.
 
     client: a dask Client, or a scheduler's address.
-    wait: seconds to wait for the scheduler, and for a first worker.
+    wait: seconds to wait for the scheduler, and for a worker when there is none, as for `run`.
     """
-    from distributed import fire_and_forget
-
     if client is None or store is None:
         raise InputError("A detached sweep needs a store and a standing cluster. Name a scheduler.")
-    location = _checked_location(sweep, store, checkpoint)
+    location = _checked_location(sweep, store, checkpoint, wait)
     with (
         cluster.connection(client, None, wait) as connected,
-        _prepared(sweep, location, connected, checkpoint, wait) as job,
+        Roster(connected, wait) as roster,
+        _prepared(sweep, location, roster, checkpoint) as (job, pulse),
     ):
-        assert job.lease is not None
-        job.lease.hand_over()
-        future = connected.submit(
-            cluster.sealed(_drive_on_worker, job),
-            key=f"driver-{job.lease.token}",
-            priority=10,
-        )
-        fire_and_forget(future)
-        deadline = time.monotonic() + WAIT_SECONDS
-        while not job.lease.is_taken_up() and time.monotonic() < deadline:
-            time.sleep(0.05)
+        pulse.end()
+        if job:
+            detached.hand_over(job, roster, wait)

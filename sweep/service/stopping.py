@@ -8,6 +8,7 @@ from contextlib import contextmanager
 # Each running task's flag, with the token of its run.
 _running: dict[threading.Event, str] = {}
 _ended_runs: set[str] = set()
+EVERY_RUN = "*"
 
 
 @contextmanager
@@ -15,7 +16,7 @@ def stoppable(token: str) -> Iterator[threading.Event]:
     """For a task of the run `token`: a flag that is set when it must save its work and end."""
     flag = threading.Event()
     _running[flag] = token
-    if token in _ended_runs:
+    if not _ended_runs.isdisjoint((token, EVERY_RUN)):
         flag.set()
     try:
         yield flag
@@ -27,7 +28,7 @@ def stop(token: str | None, grace: float = 0) -> None:
     """End a run for good, or with None every task that runs now. Wait up to `grace` seconds."""
     if token:
         _ended_runs.add(token)
-    flags = [flag for flag, run in _running.copy().items() if token in (None, run)]
+    flags = [flag for flag, run in _running.copy().items() if token in (None, EVERY_RUN, run)]
     for flag in flags:
         flag.set()
     deadline = time.monotonic() + grace

@@ -1,156 +1,228 @@
-"""One driver for each store, and none blocked by a driver that died.
+"""One driver for each store, none blocked by a driver that died, and no clock trusted.
 
-A driver holds a numbered lease file and renews it every second. A lease that is not renewed is
-taken over by creating the next number and deleting the old one. Tasks check their lease before
-they write, which stops those of a replaced driver, and those of a worker that sees another store.
+A lease is a file with a name that is never used again. It is written once, and whoever deletes it
+has ended the run for good: no change to the store passes without it. Its driver shows that it lives
+by rewriting a second file, the pulse. Others tell by watching that change.
 """
 
 from __future__ import annotations
 
 import json
+import logging
 import os
+import random
 import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
 
 import psutil
 
-from gaugecool.errors import InputError, RunError
+from gaugecool.errors import InputError
 from gaugecool.store.layout import RUN_FOLDER
-from gaugecool.store.location import Folder, Location, StorageError
+from gaugecool.store.location import TRUST_SECONDS, Folder, Location, StorageError
+from gaugecool.store.location import Stopped as Stopped
 
-RENEWAL_SECONDS = 1.0
+PULSE_SECONDS = 1.0
 WATCH_SECONDS = 6.0
-EXPIRY_SECONDS = 30.0
-_PREFIX = f"{RUN_FOLDER}/lease-"
+LEASES, PULSES, STOPPED = (f"{RUN_FOLDER}/{name}" for name in ("lease-", "pulse-", "stopped"))
+News = dict[str, Any]
+log = logging.getLogger("gaugecool")
 
 
-class Stopped(RunError):
-    """The run has ended, or this worker does not see its store."""
-
-
-def _lease_keys(location: Location) -> list[str]:
-    return sorted(key for key in location.keys(RUN_FOLDER) if key.startswith(_PREFIX))
-
-
-def _record(location: Location, key: str) -> dict[str, Any]:
+def _process_table() -> str | None:
+    """Where this process's ID has a meaning. Host names are shared, by containers for one."""
     try:
-        return dict(json.loads(location.get(key) or b""))
-    except ValueError:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').stat().st_ino}"
+    except OSError:
+        return None
+
+
+def _has_died(news: News) -> bool:
+    """Only with proof, which spares the wait."""
+    if not news.get("table") or news["table"] != _process_table():
+        return False
+    try:
+        os.kill(news["pid"], 0)
+        return bool(psutil.Process(news["pid"]).status() == psutil.STATUS_ZOMBIE)
+    except (OSError, psutil.Error) as error:
+        return isinstance(error, ProcessLookupError)
+
+
+def _tokens(location: Location) -> set[str]:
+    return {key.removeprefix(LEASES) for key in location.keys(RUN_FOLDER) if key.startswith(LEASES)}
+
+
+def _news(location: Location, token: str) -> News:
+    # Drivers of store format 1 have no pulse, and rewrite the lease itself.
+    text = location.get(PULSES + token) or location.get(LEASES + token)
+    try:
+        return dict(json.loads(text or b""))
+    except (ValueError, TypeError):
         return {}
 
 
-def _may_be_alive(record: dict[str, Any]) -> bool:
-    if time.time() - record.get("renewed", time.time()) > EXPIRY_SECONDS:
-        return False
-    if record.get("host") != socket.gethostname():
-        return True
-    try:
-        return bool(psutil.Process(record["pid"]).status() != psutil.STATUS_ZOMBIE)
-    except psutil.Error:
-        return False
+def _watch(location: Location, *, quickly: bool) -> tuple[dict[str, News], News | None]:
+    """The latest news of each lease, and that of a live one if there is any.
 
-
-def is_running(location: Location) -> bool:
-    records = (_record(location, key) for key in _lease_keys(location))
-    return any(record and _may_be_alive(record) for record in records)
-
-
-def _is_renewed(location: Location, key: str) -> bool:
-    first, deadline = _record(location, key), time.monotonic() + WATCH_SECONDS
-    while _may_be_alive(first) and time.monotonic() < deadline:
+    `quickly` believes a pulse that bears the present time, or is queued. That will do for a report.
+    """
+    first, deadline = None, time.monotonic() + WATCH_SECONDS
+    while True:
+        late = time.monotonic() > deadline
+        latest = {token: _news(location, token) for token in _tokens(location)}
+        first = latest if first is None else first
+        hopeful = {token: news for token, news in latest.items() if not _has_died(news)}
+        for token, news in hopeful.items():
+            fresh = abs(time.time() - news.get("time", 0)) < 3 * PULSE_SECONDS
+            if news and news != first.get(token):
+                return latest, news
+            if quickly and (fresh or news.get("state") == "queued"):
+                return latest, news
+        if late or not hopeful:
+            return latest, None
         time.sleep(0.2)
-        if (latest := _record(location, key)) != first:
-            return bool(latest)
-    return False
+
+
+def standing(location: Location) -> News:
+    """The `state` of the store's run, with its `reason` and `progress` where they are known."""
+    leases, alive = _watch(location, quickly=True)
+    if alive:
+        return {"state": "running"} | alive
+    for news in leases.values():
+        reason = f"Its driver on {news.get('host', 'another host')} was killed, is frozen, or "
+        reason += "cannot reach the store."
+        if scheduler := news.get("scheduler"):
+            reason += f" The cluster at {scheduler} restarts it, if it still has a worker."
+        return news | {"state": "stopped", "reason": reason}
+    text = location.get(STOPPED)
+    return {"state": "stopped", "reason": text and text.decode(errors="replace")}
+
+
+def _remove(location: Location, tokens: set[str]) -> None:
+    """With any pulse that arrived after its lease had gone."""
+    for token in tokens:
+        location.delete(LEASES + token)
+    keys = location.keys(RUN_FOLDER)
+    for key in keys:
+        if key.startswith(PULSES) and LEASES + key.removeprefix(PULSES) not in keys:
+            location.delete(key)
+    if tokens:
+        time.sleep(TRUST_SECONDS)
 
 
 def revoke(location: Location) -> bool:
     """Stop whichever driver holds the store. Returns whether one did."""
-    was_running = is_running(location)
-    # A renewal that is under way can bring the file back.
-    while keys := _lease_keys(location):
-        for key in keys:
-            location.delete(key)
-        time.sleep(RENEWAL_SECONDS / 2)
-    return was_running
+    leases, alive = _watch(location, quickly=True)
+    _remove(location, set(leases))
+    if leases:
+        with suppress(StorageError):  # a full disk is one reason to cancel
+            location.put(STOPPED, b"It was cancelled.")
+    return bool(alive) or any("scheduler" in news for news in leases.values())
 
 
 @dataclass(frozen=True)
 class Lease:
-    location: Location
-    key: str
+    unfenced: Location
     token: str
 
     @staticmethod
     def acquire(location: Location) -> Lease:
-        older = _lease_keys(location)
-        number = int(older[-1].removeprefix(_PREFIX)) + 1 if older else 1
-        lease = Lease(location, f"{_PREFIX}{number:09}", uuid.uuid4().hex)
-        if not (older and _is_renewed(location, older[-1])) and location.create(
-            lease.key, lease._text()
-        ):
-            if _lease_keys(location)[-1:] == [lease.key]:
-                for key in older:
-                    location.delete(key)
+        """Claim, then look for rivals. Of two who do so at once, at least one sees the other."""
+        for _ in range(10):
+            older, alive = _watch(location, quickly=False)
+            if alive:
+                break
+            lease = Lease(location, uuid.uuid4().hex)
+            location.put(LEASES + lease.token, lease._text({}))
+            if _tokens(location) <= {lease.token, *older}:
+                if any(news.get("state") == "queued" for news in older.values()):
+                    log.warning("This run replaces a detached one that had not started.")
+                _remove(location, set(older))
                 return lease
-            location.delete(lease.key)
+            location.delete(LEASES + lease.token)
+            time.sleep(random.uniform(0, PULSE_SECONDS))
         raise InputError(
             f"Another run is writing to {location}. Wait for it, or stop it with "
             f"`gaugecool cancel {location}`."
         )
 
-    def _text(self, *, from_here: bool = True) -> bytes:
-        process = {"host": socket.gethostname(), "pid": os.getpid()} if from_here else {}
-        return json.dumps({"token": self.token, "renewed": time.time(), **process}).encode()
+    @property
+    def location(self) -> Location:
+        """The store, which refuses changes once the lease is gone."""
+        return replace(self.unfenced, fence=LEASES + self.token)
+
+    def with_patience(self, seconds: float) -> Lease:
+        return Lease(self.unfenced.with_patience(seconds), self.token)
 
     def impatient(self) -> Lease:
-        return Lease(self.location.with_patience(0), self.key, self.token)
+        return self.with_patience(0)
 
     def is_held(self) -> bool:
-        return bool(_record(self.location, self.key).get("token") == self.token)
+        return self.unfenced.get(LEASES + self.token) is not None
 
-    def hand_over(self) -> None:
-        """The lease is to outlive this process."""
-        self.location.put(self.key, self._text(from_here=False))
+    def _text(self, news: News) -> bytes:
+        process = {"host": socket.gethostname(), "pid": os.getpid(), "table": _process_table()}
+        return json.dumps(process | {"time": time.time()} | news).encode()
 
-    def is_taken_up(self) -> bool:
-        """Whether, since `hand_over`, a driver has renewed or released it."""
-        record = _record(self.location, self.key)
-        return record.get("token") != self.token or "pid" in record
+    def announce(self, news: News) -> None:
+        self.location.put(PULSES + self.token, self._text(news))
 
-    def release(self) -> None:
-        location = self.location.with_patience(0)
-        with suppress(StorageError):
-            if _record(location, self.key).get("token") == self.token:
-                location.delete(self.key)
+    def news(self) -> News:
+        return _news(self.unfenced, self.token)
+
+    def release(self, reason: str | None = None) -> bool:
+        """`reason` says why the sweep stops short. False if the store could not be reached."""
+        location = self.unfenced.with_patience(0)
+        try:
+            location.delete(PULSES + self.token)  # first, to make room on a full disk
+            if reason and self.impatient().is_held():
+                with suppress(StorageError):
+                    location.put(STOPPED, reason.encode(errors="replace"))
+            location.delete(LEASES + self.token)
+        except StorageError:
+            return False
         if isinstance(location, Folder):
             location.prune(RUN_FOLDER)
+        return True
 
-    @contextmanager
-    def renewed(self) -> Iterator[threading.Event]:
-        """Keep the lease alive. The event is set if it is revoked or taken over."""
-        lost, ended = threading.Event(), threading.Event()
-        impatient = self.impatient()
 
-        def renew() -> None:
-            while not ended.is_set():
-                with suppress(StorageError):  # the tasks report a store that stays away
-                    if not impatient.is_held():
-                        return lost.set()
-                    impatient.location.put(self.key, self._text())
-                ended.wait(RENEWAL_SECONDS)
-            return None
+class Pulse:
+    """Publishes `news` every second, and sets `lost` if the lease is revoked or taken over."""
 
-        thread = threading.Thread(target=renew, daemon=True)
-        thread.start()
-        try:
-            yield lost
-        finally:
-            ended.set()
-            thread.join(0.3)
+    def __init__(self, lease: Lease | None, **constant: Any) -> None:
+        self.news: News = {}
+        self.lost = threading.Event()
+        self._lease, self._constant, self._ended = lease, constant, threading.Event()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+
+    def publish(self, patience: float = 0) -> None:
+        if self._lease:
+            self._lease.with_patience(patience).announce(self._constant | self.news)
+
+    def _beat(self) -> None:
+        while not self._ended.is_set():
+            try:
+                self.publish()
+            except StorageError:
+                pass  # the tasks report a store that stays away
+            except Stopped:
+                return self.lost.set()
+            self._ended.wait(PULSE_SECONDS)
+        return None
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.end()
+
+    def end(self) -> None:
+        self._ended.set()
+        self._thread.join(PULSE_SECONDS)

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import time
 import uuid
 from abc import ABC, abstractmethod
@@ -11,15 +12,29 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, TypeVar
 
-from gaugecool.errors import InputError, RunError
+from gaugecool.errors import Error, InputError, RunError
 
 Result = TypeVar("Result")
 StorePath = str | os.PathLike[str]
 UNFINISHED_WRITE = ".partial"
+# What file managers, editors and file systems leave about.
+_LITTER = re.compile(
+    r"(^|/)(\.DS_Store|\._[^/]*|\.nfs[^/]*|Thumbs\.db|desktop\.ini|\.ipynb_checkpoints"
+    r"|lost\+found)(/|$)"
+)
+# A lease that was seen is trusted for so long, and whoever removes one waits as long.
+TRUST_SECONDS = 0.25
+# Checkpoints prove what they are of, so a task that has lost its lease may still save one.
+_UNFENCED = "_run/checkpoints/"
+_lease_seen: dict[tuple[str, str], float] = {}
 
 
 class StorageError(RunError):
     """The disk or the server failed, and went on failing."""
+
+
+class Stopped(RunError):
+    """The run has ended, or this worker does not see its store."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +43,7 @@ class Location(ABC):
 
     address: str
     patience: float = 2.0  # seconds for which a passing fault is retried
+    fence: str = ""  # the key of a lease, without which nothing may be changed
 
     def __str__(self) -> str:
         return self.address
@@ -36,16 +52,30 @@ class Location(ABC):
         return replace(self, patience=seconds)
 
     def _retried(self, action: Callable[[], Result]) -> Result:
-        deadline, pause = time.monotonic() + self.patience, 0.05
+        deadline, pause = None, 0.05
         while True:
             try:
                 return action()
+            except Error:
+                raise
             except Exception as error:
+                # From the first fault, as a stalled request may have used up all patience.
+                deadline = deadline or time.monotonic() + self.patience
                 cause, passing = self._diagnosis(error)
                 if not passing or time.monotonic() + pause > deadline:
                     raise StorageError(f"Cannot use the store {self}: {cause}") from None
             time.sleep(pause)
             pause = min(2 * pause, 1)
+
+    def _pass_fence(self, key: str) -> None:
+        """To be called just before each change: a process may have been frozen for hours."""
+        if not self.fence or key.startswith(_UNFENCED):
+            return
+        now, lease = time.monotonic(), (self.address, self.fence)
+        if now - _lease_seen.get(lease, -TRUST_SECONDS) >= TRUST_SECONDS:
+            if self._get(self.fence) is None:
+                raise Stopped(f"the lease on {self} is not visible from here")
+            _lease_seen[lease] = now
 
     def get(self, key: str) -> bytes | None:
         return self._retried(lambda: self._get(key))
@@ -54,16 +84,13 @@ class Location(ABC):
         """`durable` also outlasts a power cut, for what no checksum and rerun could repair."""
         self._retried(lambda: self._put(key, data, durable))
 
-    def create(self, key: str, data: bytes) -> bool:
-        """Write unless the key exists. Of several who try at once, one succeeds."""
-        return self._retried(lambda: self._create(key, data))
-
     def delete(self, key: str) -> None:
         self._retried(lambda: self._delete(key))
 
     def keys(self, prefix: str = "", limit: int | None = None) -> list[str]:
         """The keys in a folder and below it."""
-        return self._retried(lambda: self._keys(prefix, limit))
+        keys = self._retried(lambda: self._keys(prefix, limit))
+        return [key for key in keys if not _LITTER.search(key)]
 
     @abstractmethod
     def _diagnosis(self, error: Exception) -> tuple[str, bool]:
@@ -74,9 +101,6 @@ class Location(ABC):
 
     @abstractmethod
     def _put(self, key: str, data: bytes, durable: bool) -> None: ...
-
-    @abstractmethod
-    def _create(self, key: str, data: bytes) -> bool: ...
 
     @abstractmethod
     def _delete(self, key: str) -> None: ...
@@ -126,6 +150,7 @@ class Folder(Location):
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
+            self._pass_fence(key)
             draft.replace(path)
             if durable:
                 _sync_folder(path.parent)
@@ -133,25 +158,16 @@ class Folder(Location):
             draft.unlink(missing_ok=True)
             raise
 
-    def _create(self, key: str, data: bytes) -> bool:
-        path = Path(self.address, key)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with path.open("xb") as file:
-                file.write(data)
-        except FileExistsError:
-            return False
-        except OSError:
-            path.unlink(missing_ok=True)
-            raise
-        return True
-
     def _delete(self, key: str) -> None:
+        self._pass_fence(key)
         Path(self.address, key).unlink(missing_ok=True)
 
     def _keys(self, prefix: str, limit: int | None) -> list[str]:
         keys: list[str] = []
-        for folder, _, names in os.walk(Path(self.address, prefix), onerror=_raise_unless_absent):
+        for folder, below, names in os.walk(
+            Path(self.address, prefix), onerror=_raise_unless_absent
+        ):
+            below[:] = [name for name in below if not _LITTER.search(name)]
             inner = Path(folder).relative_to(self.address)
             keys += [(inner / n).as_posix() for n in names if not n.endswith(UNFINISHED_WRITE)]
             if limit and len(keys) >= limit:

@@ -1,5 +1,6 @@
-"""Stores on S3 and compatibles. Each process takes its credentials from its own environment."""
+"""Stores on S3 and compatibles. Each process finds its own credentials."""
 
+import math
 import os
 import re
 from datetime import timedelta
@@ -9,33 +10,76 @@ from typing import Any, Self
 from gaugecool.errors import InputError
 from gaugecool.store.location import Location
 
+_INSTALL = 'Stores on S3 need an extra. Run: pip install ".[s3]"'
 try:
     from obstore import exceptions
     from obstore.store import S3Store
 except ImportError:
-    raise InputError('Stores on S3 need an extra. Run: pip install ".[s3]"') from None
+    raise InputError(_INSTALL) from None
 
-_SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
-_ROLES = ("AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_FULL_URI")
+STALL_SECONDS = 10
+_KEYS = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+# With one of these obstore finds the credentials. All other sources are left to boto3.
+_SOURCES_OF_OBSTORE = (
+    "AWS_ACCESS_KEY_ID",
+    "AWS_WEB_IDENTITY_TOKEN_FILE",
+    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
+    "AWS_METADATA_ENDPOINT",
+)
+_PASSING_CODES = ("RequestTimeout", "IncompleteBody", "BadDigest", "SlowDown", "OperationAborted")
+Environment = tuple[tuple[str, str], ...]
 
 
-@lru_cache(maxsize=16)
-def _connection(address: str, environment: tuple[tuple[str, str], ...]) -> Any:
-    variables = dict(environment)
-    # obstore would ask the instance's metadata service even when told not to.
-    no_metadata = variables.get("AWS_EC2_METADATA_DISABLED", "").lower() == "true"
-    if no_metadata and not variables.keys() & {_SECRETS[0], *_ROLES}:
-        raise PermissionError("there are no credentials")
-    endpoint = variables.get("AWS_ENDPOINT_URL_S3") or variables.get("AWS_ENDPOINT_URL", "")
+class _Refused(Exception):
+    """A fault that will not pass, with its cause and remedy."""
+
+
+@lru_cache(maxsize=4)
+def _profile(environment: Environment) -> tuple[Any, dict[str, str]]:
+    """Credentials and settings, from where the AWS command line would take them."""
+    variables = {name: value for name, value in environment if value}
+    unsigned = variables.get("AWS_SKIP_SIGNATURE", "").lower() in ("1", "true", "on", "yes", "y")
+    if unsigned or variables.keys() & _SOURCES_OF_OBSTORE:
+        return None, {}
+    try:
+        import boto3
+        from botocore.exceptions import BotoCoreError
+        from botocore.session import Session
+        from obstore.auth.boto3 import Boto3CredentialProvider
+    except ImportError:
+        raise InputError(_INSTALL) from None
+    try:
+        core = Session()
+        session = boto3.Session(botocore_session=core, region_name=variables.get("AWS_REGION"))
+        if session.get_credentials() is None:
+            raise _Refused(f"there are no credentials. Set {_KEYS}, or AWS_PROFILE.")
+        # boto3 vouches for what it hands out for ten minutes.
+        provider = Boto3CredentialProvider(session, ttl=timedelta(minutes=9))
+        provider()
+        return provider, core.get_scoped_config()
+    except BotoCoreError as error:
+        cause = f"the credentials cannot be had ({type(error).__name__})"
+        raise _Refused(f"{cause}. Check AWS_PROFILE and the files in ~/.aws.") from None
+
+
+@lru_cache(maxsize=32)
+def _connection(address: str, environment: Environment, stall: int, process: int) -> Any:
+    """`process` keeps a forked child off its parent's sockets."""
+    variables, (provider, profile) = dict(environment), _profile(environment)
+    names = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
+    endpoint = next(filter(None, map(variables.get, names)), profile.get("endpoint_url", ""))
     bucket, _, prefix = address.removeprefix("s3://").partition("/")
+    config: Any = {"endpoint": endpoint} if endpoint else {}
     return S3Store(
         bucket,
         prefix=prefix or None,
-        config={"endpoint": endpoint} if endpoint else {},
+        config=config,
+        credential_provider=provider,
         client_options={
             "allow_http": endpoint.startswith("http://"),
             "connect_timeout": timedelta(seconds=3),
-            "timeout": timedelta(minutes=2),
+            "read_timeout": timedelta(seconds=stall),
+            "timeout": timedelta(minutes=30),
         },
         retry_config={"max_retries": 0},
     )
@@ -46,57 +90,80 @@ class Bucket(Location):
     def at(cls, address: str) -> Self:
         if not re.fullmatch(r"s3://[\w.-]+(/[^@?]*)?", address):
             raise InputError(
-                "An S3 address has the form s3://bucket/name. Put credentials in "
-                "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, never in the address."
+                f"An S3 address has the form s3://bucket/name. Put credentials in {_KEYS}, "
+                "never in the address."
             )
         return cls(address.rstrip("/"))
 
-    @property
-    def _store(self) -> Any:
+    def _store(self, upload: int = 0) -> Any:
+        """No reply comes during an upload, so each megabyte of it gets more time."""
         variables = sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
-        return _connection(self.address, tuple(variables))
+        stall = STALL_SECONDS * 2 ** math.ceil(math.log2(max(upload / 2**20, 1)))
+        return _connection(self.address, tuple(variables), stall, os.getpid())
 
     def _diagnosis(self, error: Exception) -> tuple[str, bool]:
+        if isinstance(error, _Refused):
+            return str(error), False
         # A server's reply can quote the request, so only its error code is passed on.
-        code = re.search(r"<Code>(\w+)</Code>", str(error))
-        refused = (
-            PermissionError,
-            exceptions.PermissionDeniedError,
-            exceptions.UnauthenticatedError,
-        )
-        if isinstance(error, refused) or re.search(r"status code: 40[013]", str(error)):
-            names = ", ".join((*_SECRETS[:2], "AWS_REGION"))
-            return f"access is denied{f' ({code[1]})' if code else ''}. Check {names}.", False
-        if code and code[1] == "NoSuchBucket":
+        text, (code, status) = str(error), _reply(error)
+        if code == "NoSuchBucket":
             return "the bucket does not exist. Create it, or correct its name.", False
-        cause = f"the server says {code[1]}" if code else "the server does not answer"
-        return f"{cause}. Check it and AWS_ENDPOINT_URL, and run the same command again.", True
+        moved = ("PermanentRedirect", "AuthorizationHeaderMalformed", "IllegalLocationConstraint")
+        if status in (301, 307) or code.startswith(moved) or "redirect" in text.lower():
+            return "the bucket is in another region. Set AWS_REGION to the bucket's.", False
+        if code == "RequestTimeTooSkewed":
+            return "this machine's clock is too far off for S3. Set it right.", False
+        if _is_denied(error):
+            cause = f"access is denied{f' ({code})' if code else ''}"
+            return f"{cause}. Check {_KEYS}, or AWS_PROFILE, and the bucket's policy.", False
+        cause = (
+            f"the server says {code or status}" if code or status else "the server does not answer"
+        )
+        passing = code in _PASSING_CODES or status not in (400, 405, 501)
+        return f"{cause}. Check it and AWS_ENDPOINT_URL, and run the same command again.", passing
 
     def _get(self, key: str) -> bytes | None:
         try:
-            return bytes(self._store.get(key).bytes())
+            return bytes(self._store().get(key).bytes())
         except FileNotFoundError as error:
             if "NoSuchBucket" in str(error):
                 raise
             return None
 
     def _put(self, key: str, data: bytes, durable: bool) -> None:
-        self._store.put(key, data, use_multipart=False)
-
-    def _create(self, key: str, data: bytes) -> bool:
-        try:
-            self._store.put(key, data, mode="create")
-        except exceptions.AlreadyExistsError:
-            return self._get(key) == data  # an earlier try may have arrived after all
-        return True
+        self._pass_fence(key)
+        self._store(len(data)).put(key, data, use_multipart=False)
 
     def _delete(self, key: str) -> None:
-        self._store.delete(key)
+        self._pass_fence(key)
+        try:
+            self._store().delete(key)
+        except Exception as error:
+            if _is_denied(error):
+                raise _Refused("deleting is denied. Allow s3:DeleteObject on the store.") from None
+            raise
 
     def _keys(self, prefix: str, limit: int | None) -> list[str]:
         keys: list[str] = []
-        for page in self._store.list(prefix or None, chunk_size=1000):
-            keys += [entry["path"] for entry in page]
+        for page in self._store().list(prefix or None, chunk_size=1000):
+            # Consoles mark a folder with an empty object. A store has none of its own.
+            keys += [entry["path"] for entry in page if entry["size"]]
             if limit and len(keys) >= limit:
                 break
         return keys
+
+
+def _reply(error: Exception) -> tuple[str, int]:
+    """The server's error code and HTTP status, as far as it gave them."""
+    code = re.search(r"(?:<Code>|\(code: )(\w+)", str(error))
+    status = re.search(r"status code: (\d+)", str(error))
+    return code[1] if code else "", int(status[1]) if status else 0
+
+
+def _is_denied(error: Exception) -> bool:
+    code, status = _reply(error)
+    return (
+        isinstance(error, exceptions.PermissionDeniedError | exceptions.UnauthenticatedError)
+        or status in (401, 403)
+        or code in ("AccessDenied", "ExpiredToken", "InvalidToken")
+    )
