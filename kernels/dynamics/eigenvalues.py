@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from gaugecool.kernels.algebra.complexes import ZERO, Complex, centred, product
 from gaugecool.kernels.algebra.elementary import exp
 from gaugecool.kernels.algebra.spectrum import polynomial_roots, symmetric_polynomials
-from gaugecool.kernels.dynamics.flows import diagonal_flow, turned
+from gaugecool.kernels.dynamics.flows import diagonal_flow, euler_force, turned
 from gaugecool.kernels.dynamics.parts import Scheme, Setting, View
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.simd.control import loop, when
@@ -75,7 +75,7 @@ class Euler(_AngleScheme):
 
     def step(self) -> None:
         kicks, mu = self.kicks(), self.mu[0]
-        half_drift = [force * 1j for force in self.action.force(mu)]
+        half_drift = [force * 1j for force in euler_force(self.action, mu, self.h)]
         for j, k in combinations(range(self.n), 2):
             cot = ((mu[j] + mu[k]) / (mu[j] - mu[k]) * 1j).rounded()
             half_drift[j] += cot

@@ -15,7 +15,7 @@ from gaugecool.kernels.algebra.exponential import expm_of_moderate
 from gaugecool.kernels.algebra.factorization import inverse
 from gaugecool.kernels.algebra.logarithm import artanh_over_root, complex_log
 from gaugecool.kernels.algebra.matrices import Matrix
-from gaugecool.kernels.dynamics.parts import Action
+from gaugecool.kernels.dynamics.parts import Action, Loop
 from gaugecool.kernels.simd.control import Counter, Mask, loop, repeat, when
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, amended, where
@@ -62,9 +62,10 @@ def diagonal_flow(action: Action, mu: list[Complex], time: Real) -> list[Complex
     with substeps.each() as active:
         start = reached.get()
         with loop(1, 3) as stage:
-            forces = action.force(reached.get())
+            here = reached.get()
+            forces = action.force(here)
             with when(stage.equals(1)):
-                span.set(substeps.take(action.pace(squared_length(forces).sqrt())))
+                span.set(substeps.take(action.pace(squared_length(forces).sqrt(), here)))
             length = span.get() * Real.of(stage)
             reached.set(turned(start, [force * 1j * length for force in forces]))
         reached.set(where(active, reached.get(), start))
@@ -87,9 +88,10 @@ def _midpoint_flow(action: Action, p: Matrix, time: Real, links: Real) -> Matrix
     with substeps.each() as active:
         start = here.get()
         with loop(1, 3) as stage:
-            force = action.force_matrix(here.get(), inverse(here.get()), Real(1)).rounded()
+            both = here.get(), inverse(here.get()).rounded()
+            force = action.force_matrix(*both, Real(1)).rounded()
             with when(stage.equals(1)):
-                span.set(substeps.take(action.pace(_spectral_size(force))))
+                span.set(substeps.take(action.pace(_spectral_size(force), both)))
             move = (force * (span.get() * -Real.of(stage)).rounded()).rounded()
             with when(stage.equals(2)):
                 turn.set(where(active, turn.get() + move, turn.get()))
@@ -123,3 +125,31 @@ def loop_flow(action: Action, time: Real, links: Real) -> LoopFlow:
     decay = (action.su2_coupling * (time * links * -2)).exp()
     tanh = ((ONE - decay) / (ONE + decay)).rounded()
     return lambda p: _su2_flow(p, tanh, links)
+
+
+def _outruns_pole(action: Action, size: Real, loop: Loop, time: Real) -> Mask:
+    """Whether Euler's rule would move the loop by a good share of its distance to a pole."""
+    nearness = action.nearness(loop)
+    return (nearness > 1) & (size * nearness * time > LARGEST_TURN / 4)
+
+
+def euler_force(action: Action, mu: list[Complex], time: Real) -> list[Complex]:
+    """D(μ) for a step of Euler's rule. Near a pole, its mean along the flow."""
+    forces = action.force(mu)
+    if not action.has_poles:
+        return forces
+
+    def mean() -> list[Complex]:
+        ends = zip(mu, diagonal_flow(action, mu, time), strict=True)
+        return [complex_log(start / end) / (time * 2) for start, end in ends]
+
+    return amended(forces, _outruns_pole(action, squared_length(forces).sqrt(), mu, time), mean)
+
+
+def euler_move(action: Action, p: Matrix, p_inverse: Matrix, time: Real, links: Real) -> Matrix:
+    """G by Euler's rule, and near a pole by the flow."""
+    move = action.force_matrix(p, p_inverse, time * -2)
+    if not action.has_poles:
+        return move
+    near = _outruns_pole(action, move.norm().sqrt(), (p, p_inverse), links / 2)
+    return amended(move, near, lambda: _midpoint_flow(action, p, time, links))

@@ -14,6 +14,7 @@ from gaugecool.kernels.algebra.factorization import inverse
 from gaugecool.kernels.algebra.matrices import Matrix
 from gaugecool.kernels.algebra.spectrum import eigenvalues
 from gaugecool.kernels.dynamics.eigenvalues import DiagonalScheme
+from gaugecool.kernels.dynamics.flows import euler_force, euler_move
 from gaugecool.kernels.dynamics.links import LinkScheme, delta_f, kick
 from gaugecool.kernels.dynamics.parts import Setting, View, ViewOfLinks
 from gaugecool.kernels.dynamics.recipe import Floats
@@ -42,7 +43,8 @@ class LinkEuler(LinkScheme):
         # So one inverse serves all links.
         p = self.loop_product()
         p_inverse = inverse(p)
-        drift, head = Cell(self.action.force_matrix(p, p_inverse, self.dt * -2)), Cell(self.unit)
+        drift = Cell(euler_move(self.action, p, p_inverse, self.dt, Real.of(self.links)))
+        head = Cell(self.unit)
         with when(self.links > 1):
             head.set(p_inverse @ drift.get())
         with loop(0, self.links) as k:
@@ -84,7 +86,7 @@ class OptimallyCooledEuler(DiagonalScheme):
 
     def step(self) -> None:
         mu = self.mu[0]
-        forces = self.action.force(mu)
+        forces = euler_force(self.action, mu, self.dt * Real.of(self.links))
         drift = Matrix.diagonal([(force * (self.dt * -2)).rounded() for force in forces])
         root, last_link = Cell([Real(1)] * self.n), Cell(mu)
         with when(self.links > 1):

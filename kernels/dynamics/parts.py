@@ -20,8 +20,10 @@ from gaugecool.kernels.simd.control import Int, Mask
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Rows
 
-# The rows of `alarms`.
-OVERSHOT, ALARMS = range(2)
+# The rows of `alarms`: 1 once cooling has raised ΔF, and how far stabilization has moved the links.
+OVERSHOT, PUSHED, ALARMS = range(3)
+# P's eigenvalues, or P and P⁻¹.
+Loop = list[Complex] | tuple[Matrix, Matrix]
 
 
 class Action(ABC):
@@ -29,6 +31,7 @@ class Action(ABC):
 
     # β, if the group is SU(2) and S = −β tr P. That action has an exact flow.
     su2_coupling: Complex | None = None
+    has_poles = False
 
     @abstractmethod
     def __init__(self, recipe: Recipe, rows: Rows) -> None:
@@ -49,6 +52,11 @@ class Action(ABC):
     def strength(recipe: Recipe, values: Values) -> Floats:
         """The inverse of the action's time scale, for one link."""
 
+    @staticmethod
+    def nanoseconds(recipe: Recipe, diagonal: bool) -> float:
+        """What one force costs beyond the built-in action's, roughly."""
+        return 0
+
     @abstractmethod
     def force(self, mu: list[Complex]) -> list[Complex]:
         """D(P) for P = diag μ."""
@@ -57,9 +65,13 @@ class Action(ABC):
     def force_matrix(self, p: Matrix, p_inverse: Matrix, factor: Real) -> Matrix:
         """D(P) times the factor."""
 
-    def pace(self, size: Real) -> Real:
+    def nearness(self, loop: Loop) -> Real:
+        """About 1 over the distance to the nearest pole: its force, were its residue 1."""
+        return Real(0)
+
+    def pace(self, size: Real, loop: Loop) -> Real:
         """How fast the force changes along its own flow, given the length of its spectrum."""
-        return size
+        return size * self.nearness(loop).at_least(1) if self.has_poles else size
 
     @abstractmethod
     def force_scale(self) -> Real:
@@ -85,7 +97,7 @@ class Setting:
     state: Rows
     scratch: Rows  # nothing in it outlives a call of a part
     noise: Rows
-    alarms: Rows  # a part sets its row to 1 when it has failed, and nothing clears it
+    alarms: Rows  # a part only ever raises its row
 
 
 class View:

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from gaugecool.kernels.algebra.complexes import Complex
+from gaugecool.kernels.dynamics.formulas.action import Formula, Observables
+from gaugecool.kernels.dynamics.stabilization import Stabilization
 from gaugecool.kernels.dynamics import eigenvalues, su2
 from gaugecool.kernels.dynamics.cooling import GradientIteration, NoCooling
 from gaugecool.kernels.dynamics.cooling_flow import GradientFlow
@@ -18,8 +22,8 @@ from gaugecool.kernels.simd.memory import Rows
 
 # Scratch space, in units of the state.
 SCRATCH = 5
-# The rows of `parameters`. The action's own follow.
-DT, ALPHA, REAL_ACTION, ACTION = range(4)
+# The rows of `parameters`. The observables' own follow, and then the action's.
+DT, ALPHA, REAL_ACTION, STABILIZATION, OBSERVABLES = range(5)
 
 EIGENVALUE_SCHEMES: dict[str, type[Scheme]] = {
     "euler": eigenvalues.Euler,
@@ -43,14 +47,14 @@ class Parts:
 
     @staticmethod
     def of(recipe: Recipe) -> "Parts":
-        action = Couplings
+        action: type[Action] = Couplings if recipe.action is None else Formula
         if recipe.cooling in ("none", "gradient"):
             scheme, cooling = LINK_SCHEMES[recipe.scheme]
             return Parts(recipe, action, scheme, NoCooling if recipe.cooling == "none" else cooling)
         if recipe.cooling == "optimal" and recipe.scheme == "euler":
             return Parts(recipe, action, OptimallyCooledEuler)
         # Optimal cooling tends to the eigenvalue process, whose splitting is its second order.
-        exact = recipe.n == 2 and recipe.action is None
+        exact = recipe.n == 2 and recipe.action is None and not recipe.stabilized
         return Parts(recipe, action, (SU2_SCHEMES if exact else EIGENVALUE_SCHEMES)[recipe.scheme])
 
     @property
@@ -62,17 +66,33 @@ class Parts:
     def nanoseconds(self, links: Any, iterations: Any, cooling_step: Any) -> Any:
         """One step of one chain, roughly. `cooling_step` is α dt."""
         cooling = self.cooling.nanoseconds(self.recipe.n, iterations, cooling_step)
-        return self.scheme.nanoseconds(self.recipe.n, links) + cooling * links
+        n, diagonal = self.recipe.n, self.scheme.diagonal
+        forces = self.scheme.order**2 * self.action.nanoseconds(self.recipe, diagonal)
+        pushes = (5 * n if diagonal else 2 * n**3 * links) * self.recipe.stabilized
+        return self.scheme.nanoseconds(n, links) + cooling * links + forces + pushes
 
     def parameters(self, inputs: Inputs) -> Floats:
         """As (chain, row)."""
         real = self.action.is_real(self.recipe, inputs.values)
-        own = self.action.pack(self.recipe, inputs.values)
-        return np.column_stack([inputs.dt, inputs.alpha, real, own])
+        shared = np.broadcast_arrays(inputs.dt, inputs.alpha, real, inputs.stabilization)
+        own = [
+            Observables(self.recipe).constants.pack(inputs.values),
+            self.action.pack(self.recipe, inputs.values),
+        ]
+        count = len(inputs.dt)
+        return np.column_stack([*shared, *(np.broadcast_to(x, (count, x.shape[1])) for x in own)])
 
     def start(self, links: int) -> Floats:
         """The rows of a new chain's state."""
         return self.scheme.start(self.recipe.n, links).ravel().view(float)
+
+    def states_at(self, mu: NDArray[np.complex128], links: int) -> Floats:
+        """As (chain, row), for loops with these eigenvalues. The first link carries them."""
+        if self.scheme.diagonal:
+            return np.ascontiguousarray(mu).view(float)
+        states = np.tile(self.scheme.start(self.recipe.n, links), (len(mu), 1, 1, 1))
+        states[:, 0] *= mu[:, None]
+        return states.reshape(len(mu), -1).view(float)
 
     @property
     def normals(self) -> int:
@@ -97,7 +117,9 @@ class Process:
     ) -> None:
         rows = memory.parameters
         self.n, self.diagonal = parts.recipe.n, parts.scheme.diagonal
-        self.action = parts.action(parts.recipe, rows + ACTION)
+        self._observables, self._observable_rows = Observables(parts.recipe), rows + OBSERVABLES
+        action_rows = self._observable_rows + self._observables.constants.rows
+        self.action = parts.action(parts.recipe, action_rows)
         self.setting = Setting(
             n=self.n,
             links=links,
@@ -113,13 +135,21 @@ class Process:
             alarms=memory.alarms,
         )
         self._scheme, self._cooling = parts.scheme(self.setting), parts.cooling(self.setting)
+        self.stabilized = parts.recipe.stabilized
+        self._stabilization = Stabilization(self.setting, rows[STABILIZATION], self.diagonal)
 
     def step(self) -> None:
         self._scheme.step()
+        if self.stabilized:
+            self._stabilization.apply()
         self._cooling.apply()
 
     def repair(self) -> None:
         self._scheme.repair()
+
+    def observables(self, mu: list[Complex]) -> list[Complex]:
+        """The recipe's formulas, at a loop with these eigenvalues."""
+        return self._observables.at(mu, self._observable_rows)
 
     def view(self) -> View:
         """A step must have come before it, in the same call of the kernel."""

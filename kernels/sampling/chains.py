@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.noise import noise_rows
-from gaugecool.kernels.dynamics.parts import ALARMS
+from gaugecool.kernels.dynamics.parts import ALARMS, PUSHED
 from gaugecool.kernels.dynamics.process import SCRATCH, Parts
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs
 from gaugecool.kernels.sampling import measurement
@@ -29,13 +29,16 @@ class Results:
     delta_f_max: Floats
     diverged_step: Floats  # 0 if it did not
     overshot: Floats  # 1 if it diverged after its cooling had raised ΔF
+    pushed: Floats  # how far stabilization has moved the links, after burn-in
     squares: Floats  # (series, chain)
     block_sums: Floats  # (block, series, chain)
     y_histogram: Floats  # (bin, chain)
     drift_histogram: Floats
+    pole_histogram: Floats  # empty unless the action is a formula
     shell_sums: Floats  # (block, shell, Re or Im, chain): L O_1, between one cutoff and the next
     delta_f: Floats  # (chain, t)
     eigenvalues: Complexes  # (chain, t, j)
+    coarse_means: Floats | None = None  # (series, chain), of twins with a larger step
 
 
 class Chains:
@@ -64,6 +67,7 @@ class Chains:
             "blocks": schedule.blocks * schedule.series,
             "y_histogram": len(Y_EDGES),
             "drift_histogram": len(DRIFT_EDGES),
+            "pole_histogram": len(DRIFT_EDGES) if schedule.recipe.action else 0,
             "shells": schedule.boundary_blocks * measurement.SHELLS * 2,
             "trace": schedule.trace * (n + 1) * 2,
         }
@@ -71,6 +75,8 @@ class Chains:
         self.memory.write("parameters", parameters)
         self.memory.write("noise", generators.view(float))
         self.memory.arrays["state"][:] = start[:, None]
+        if inputs.start is not None:
+            self.memory.write("state", parts.states_at(inputs.start, schedule.links))
         self.memory.arrays["trace"][:] = np.nan
         self._origin = lane_array(1, len(start), self.width)
         self._origin[:] = start[:, None]
@@ -119,10 +125,12 @@ class Chains:
             delta_f_max=peaks[:, measurement.DELTA_F],
             diverged_step=peaks[:, measurement.DIVERGED_STEP],
             overshot=peaks[:, measurement.OVERSHOT],
+            pushed=self.memory.by_row("alarms")[PUSHED] - peaks[:, measurement.PUSHED_IN_BURN_IN],
             squares=self._tally("squares", schedule.series),
             block_sums=self._tally("blocks", schedule.blocks, schedule.series),
             y_histogram=self._tally("y_histogram", len(Y_EDGES)),
             drift_histogram=self._tally("drift_histogram", len(DRIFT_EDGES)),
+            pole_histogram=self.memory.by_row("pole_histogram"),
             shell_sums=self._tally("shells", schedule.boundary_blocks, measurement.SHELLS, 2),
             delta_f=trace[:, :, 0].real,
             eigenvalues=trace[:, :, 1:],

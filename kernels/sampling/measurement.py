@@ -22,7 +22,7 @@ from gaugecool.kernels.simd.lanes import Bits, Real
 from gaugecool.kernels.simd.memory import Rows, Slots, amended, where
 
 # The rows of `peaks`. A spread is e^(2y), which needs no logarithm.
-SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, PEAK_ROWS = range(6)
+SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, PUSHED_IN_BURN_IN, PEAK_ROWS = range(7)
 SHELLS = len(CUTOFFS) + 1
 
 
@@ -40,6 +40,7 @@ class Tallies:
     blocks: Rows
     y_histogram: Rows
     drift_histogram: Rows
+    pole_histogram: Rows
     shells: Rows
     trace: Rows
 
@@ -78,6 +79,10 @@ class Sample:
             self._raise_peak(OVERSHOT, process.setting.alarms[parts.OVERSHOT], alive & ~sane)
         return ~sane
 
+    def discard(self) -> None:
+        """For a sample of the burn-in."""
+        self.tallies.peaks[PUSHED_IN_BURN_IN] = self.process.setting.alarms[parts.PUSHED]
+
     def _observables(self) -> dict[int, Complex]:
         sums = power_sums(self.mu)
         if self.process.n == 2:  # tr P^k is real on SU(2): what is left is round-off
@@ -86,7 +91,8 @@ class Sample:
         return sums
 
     def accumulate(self, block: Int) -> None:
-        series = [part for z in self._observables().values() for part in (z.re, z.im)]
+        values = [*self._observables().values(), *self.process.observables(self.mu)]
+        series = [part for z in values for part in (z.re, z.im)]
         sums, squares = self.tallies.blocks + block * len(series), self.tallies.squares
         for row, value in enumerate(series):
             sums[row] += value
@@ -100,6 +106,9 @@ class Sample:
         drift = (self.view.force_norm() * drift_scale).sqrt()
         tallies.y_histogram.add_at(_bin(y, Y_EDGES), weight)
         tallies.drift_histogram.add_at(_bin(drift, DRIFT_EDGES), weight)
+        if self.process.action.has_poles:
+            nearness = self.process.action.nearness(self.mu)
+            tallies.pole_histogram.add_at(_bin(nearness, DRIFT_EDGES), weight)
         term = self.process.action.generator_on_trace(self.mu, self._observables())
         shell = _bin(y, (0, *CUTOFFS)) << 1
         shells = tallies.shells + block * (2 * SHELLS)

@@ -70,6 +70,9 @@ def _advance(
             lost, measuring = sample.watch(now), later < clock.samples
             with when(measuring):
                 sample.accumulate(blocks.holding(clock.samples - 1 - later))
+            if process.stabilized:
+                with when(~measuring):
+                    sample.discard()
             with when(later.equals(later_diagnoses.get() * clock.samples_per_diagnosis)):
                 with when(measuring):
                     diagnosis = clock.diagnoses - 1 - later_diagnoses.get()

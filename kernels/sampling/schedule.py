@@ -16,6 +16,8 @@ ESCAPED_Y = 3.0
 # Beyond these a chain counts as diverged. At such a ΔF, round-off swamps det U = 1.
 DIVERGED_Y = 30.0
 DIVERGED_DELTA_F = 1e8
+# A step error is measured against a run in which it is so many times as large.
+COARSE_ERROR = 9
 
 
 def _edges(first: float, last: float) -> tuple[float, ...]:
@@ -63,8 +65,11 @@ class Schedule:
 
     @property
     def series(self) -> int:
-        """Real series for each chain: Re and Im of each O_k. For SU(2), O_−k = O_k."""
-        return 6 if self.n == 2 else 12
+        """Real series for each chain: Re and Im of each O_k, then of each further observable.
+
+        For SU(2), O_−k = O_k.
+        """
+        return (6 if self.n == 2 else 12) + 2 * len(self.recipe.observables)
 
     def with_blocks(self, blocks: int, boundary_blocks: int) -> Self:
         """At most so many. Blocks of under four entries would add cost, and no information."""

@@ -5,6 +5,7 @@ import io
 import time
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from gaugecool.compute.summary import summarize
 from gaugecool.kernels.algebra.noise import generator_states
 from gaugecool.kernels.sampling.chains import Chains
 from gaugecool.kernels.sampling.ensembles import Ensembles
+from gaugecool.kernels.sampling.paired import PairedChains
 from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import source_digest
 from gaugecool.spec import rates
@@ -41,7 +43,8 @@ class Batch:
             self.chains = Ensembles(schedule, plans, inputs, generators)
             self._steps, self._first_slice = self.chains.steps, 1
         else:
-            self.chains = Chains(schedule, inputs, generators)
+            kind = PairedChains if points.measures_step_error.any() else Chains
+            self.chains = kind(schedule, replace(inputs, start=points.starts()), generators)
             self._steps, step_seconds = schedule.steps, points.step_seconds().sum() * replicas
             self._first_slice = max(int(SLICE_SECONDS / 4 / step_seconds), 1)
         start = f"{schedule} {self._plans} {source_digest()}".encode() + generators.tobytes()

@@ -1,5 +1,6 @@
 """A batch's tallies, reduced to the stored variables of its points."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from numpy.typing import NDArray
 from gaugecool.compute.autocorrelation import Estimate, centre, estimate
 from gaugecool.compute.verdict import judge
 from gaugecool.kernels.sampling.chains import Results
-from gaugecool.kernels.sampling.schedule import DRIFT_EDGES, POWERS, Schedule, block_sizes
-from gaugecool.spec.points import Points
-from gaugecool.store.variables import VARIABLES, Data, Status
+from gaugecool.kernels.sampling.schedule import COARSE_ERROR, DRIFT_EDGES, POWERS, Schedule, block_sizes
+from gaugecool.spec.points import DEFAULT_STEP_ERROR, Points
+from gaugecool.store.variables import VARIABLES, Data, Status, variables_of
+from gaugecool.theory.quadrature import exact_values
 from gaugecool.theory.weyl import moments
 
 Floats = NDArray[np.float64]
@@ -18,7 +20,8 @@ TAIL_SHARE = 0.01
 # Where survivors would be a biased sample.
 VOID_IF_DIVERGED = (
     "observable", "error_real", "error_imag", "tau_int", "tau_int_imag", "drift_tail",
-    "boundary_term", "boundary_error_real", "boundary_error_imag",
+    "boundary_term", "boundary_error_real", "boundary_error_imag", "replica_scatter",
+    "stabilizing_drift",
 )  # fmt: skip
 
 
@@ -44,6 +47,51 @@ def _observables(series: Estimate, schedule: Schedule, dt: Floats) -> Data:
         "tau_int_imag": tau[imaginary].T,
         "replica_mean": by_replica.transpose(1, 2, 0),
     }
+
+
+def _own_observables(series: Estimate, names: Sequence[str]) -> Data:
+    data: Data = {}
+    for place, name in enumerate(names, -len(names)):
+        real, imaginary = 2 * place, 2 * place + 1
+        data[name] = series.mean[real] + 1j * series.mean[imaginary]
+        data[f"{name}_error_real"] = series.error[real]
+        data[f"{name}_error_imag"] = series.error[imaginary]
+    return data
+
+
+def _replica_scatter(block_sums: Floats, squares: Floats, sizes: NDArray[np.int64]) -> Floats:
+    """The largest over the series, from sums over (block, series, point, replica).
+
+    Replicas that never meet inflate the usual error, so here each is taken about its own mean.
+    """
+    samples, replicas = sizes.sum(), block_sums.shape[-1]
+    means = block_sums.sum(axis=0) / samples
+    centred = block_sums - means * sizes[:, None, None, None]
+    error = estimate(centred, (squares - samples * means**2).sum(axis=-1), sizes).error
+    between = ((means - means.mean(axis=-1)[..., None]) ** 2).sum(axis=-1) / max(replicas - 1, 1)
+    return np.asarray(np.where(error > 1e-12, between / (error**2 * replicas), 0).max(axis=0))
+
+
+def _step_error(results: Results, series: Estimate, schedule: Schedule, points: Points) -> Floats:
+    """Measured where it can be. Far beyond the default step, errors no longer follow a power."""
+    fitted = points.step_error
+    if results.coarse_means is None:
+        return fitted
+    first = 0 if schedule.n == 2 else 2 * POWERS.index(1)
+    gaps = (_split(results.coarse_means, points).mean(axis=-1) - series.mean)[first : first + 2]
+    measured = np.hypot(*gaps) / (COARSE_ERROR - 1)
+    doubtful = np.isnan(measured) | (fitted > 10 * DEFAULT_STEP_ERROR)
+    return np.where(doubtful, np.fmax(measured, fitted), measured)
+
+
+def _theory(points: Points) -> Data:
+    settings = points.settings
+    if "action" in settings:
+        return exact_values(settings, points.indices)
+    data = dict(points.values)
+    if "observables" in settings:
+        return data | exact_values(settings, points.indices)
+    return data | {"exact": moments(points.n, *points.couplings, POWERS)}
 
 
 def _boundary_terms(results: Results, schedule: Schedule, points: Points) -> Data:
@@ -85,7 +133,14 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
         return np.asarray(_split(tally, points).sum(axis=-1))
 
     sizes = block_sizes(schedule.samples, schedule.blocks)
-    series = estimate(_split(results.block_sums, points), over_replicas(results.squares), sizes)
+    block_sums, of_formula = _split(results.block_sums, points), {}
+    if schedule.recipe.action:
+        moments_only = slice(schedule.series - 2 * len(schedule.recipe.observables))
+        sums = block_sums[:, moments_only], _split(results.squares, points)[moments_only]
+        of_formula["replica_scatter"] = _replica_scatter(*sums, sizes)
+        of_formula["pole_histogram"] = over_replicas(results.pole_histogram).T
+    series = estimate(block_sums, over_replicas(results.squares), sizes)
+    own = _own_observables(series, list(points.settings.get("observables", ())))
     diverged_step = _by_point(results.diverged_step, points)
     diverged = diverged_step.any(axis=1)
     last_step = np.where(diverged_step > 0, diverged_step, schedule.steps)
@@ -93,13 +148,13 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
     data: Data = {
         **_observables(series, schedule, points.dt),
         **_boundary_terms(results, schedule, points),
-        "exact": moments(schedule.n, *points.couplings, POWERS),
-        "beta1": points.couplings[0],
-        "beta2": points.couplings[1],
+        **own,
+        **of_formula,
+        **_theory(points),
         "dt": points.dt,
         "y_max": _by_point(results.y_max, points).max(axis=1),
         "y_max_measured": _by_point(results.measured_y_max, points).max(axis=1),
-        "step_error": points.step_error,
+        "step_error": _step_error(results, series, schedule, points),
         "time_measured": measured_steps.sum(axis=1) * points.dt,
         "delta_f_max": _by_point(results.delta_f_max, points).max(axis=1),
         "diverged_at": np.where(diverged_step > 0, diverged_step * points.dt[:, None], np.nan),
@@ -112,6 +167,10 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
     }
     data["drift_tail"] = drift_tail(data["drift_histogram"])
     data["replica_mean"][diverged_step > 0] = VARIABLES["replica_mean"].fill
-    for name in VOID_IF_DIVERGED:
-        data[name][diverged] = VARIABLES[name].fill
+    variables = variables_of(points.settings)
+    if "stabilizing_drift" in variables:
+        link_time = data["time_measured"] * schedule.links
+        data["stabilizing_drift"] = over_replicas(results.pushed) / link_time
+    for name in data.keys() & {*VOID_IF_DIVERGED, *own}:
+        data[name][diverged] = variables[name].fill
     return data | judge(data, points)

@@ -18,6 +18,12 @@ FAR_Y = 2.0
 LARGE_DRIFT = 6.0
 # At (1, 2), 2% of the samples lie beyond y = 2 and O_1 is off by 0.2. This is 1000 times less.
 NEGLIGIBLE_SHARE = 2e-5
+# A chain is near a zero where 1 over the distance to it exceeds this.
+NEAR = 6.0
+# The variance between replicas over that within each, in a run of many relaxation times.
+WALLED_SCATTER, WALLED_TIMES = 20.0, 100
+# The bias of O_1 for each unit of the stabilizing drift, at most.
+BIAS_BY_DRIFT = 1.0
 PLATEAU = [CUTOFFS.index(cutoff) for cutoff in (2, 3)]
 
 
@@ -31,6 +37,14 @@ def _has_boundary_term(data: Data) -> Flags:
     error = np.hypot(data["boundary_error_real"], data["boundary_error_imag"])
     # The step error also enters B, so significance alone would reject good, long runs.
     return np.asarray((size > 3 * error + 0.02)[:, PLATEAU].all(axis=1))
+
+
+def _comes_near_a_zero(data: Data) -> Flags:
+    if "pole_histogram" not in data:
+        return np.zeros(len(data["status"]), bool)
+    counts = data["pole_histogram"]
+    came = counts[:, DRIFT_EDGES.index(NEAR) :].any(axis=1)
+    return np.asarray(came & (_share_beyond(counts, DRIFT_EDGES, NEAR) > NEGLIGIBLE_SHARE))
 
 
 def _replicas_disagree(data: Data) -> Flags:
@@ -60,18 +74,25 @@ def judge(data: Data, points: Points) -> Data:
     large_drift = data["drift_histogram"][:, DRIFT_EDGES.index(LARGE_DRIFT) :].any(axis=1)
     tolerance = min(TOLERANCE, points.settings.get("precision", np.inf))
     # A short run underestimates τ, so it is held to the time scale of the noise and the action.
-    tau = np.maximum(tau, 1 / (2 * links * (points.n + points.strength)))
+    relaxation = 1 / (2 * links * (points.n + points.strength))
+    tau, segment = np.maximum(tau, relaxation), time / data.get("segments", np.array(1))
+    scatter = data.get("replica_scatter", np.zeros(len(points)))
+    pushed = BIAS_BY_DRIFT * data.get("stabilizing_drift", np.zeros(len(points))) > tolerance
     findings = {
         "overshoot": data["overshoots"] > 0,
         "diverged": data["status"] == Status.DIVERGED,
         "boundary_term": escaped & _has_boundary_term(data),
+        "stabilization_bias": pushed & _has_boundary_term(data),
+        "near_zero": _comes_near_a_zero(data),
         "escapes": escaped,
+        "stabilized": pushed,
         "drift_tail": large_drift & (drift_share > NEGLIGIBLE_SHARE),
+        "walled": (scatter > WALLED_SCATTER) & (segment > WALLED_TIMES * relaxation),
         "large_step": data["step_error"] > tolerance + error,
         "few_samples": ~(time > 20 * tau)
         | (time * replicas * links < 200)
         | (time * replicas < 500 * tau),
-        "short_burn_in": (burn_in < 3 * tau) & (2 * tau / time > error),
+        "short_burn_in": (burn_in < 3 * tau) & (2 * tau / segment > error),
         "replicas_disagree": _replicas_disagree(data),
         "none": np.True_,
     }

@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gaugecool.formula.reading import parameters_in, read
+from gaugecool.kernels.algebra.noise import generator_states
+from gaugecool.kernels.dynamics.formulas.survey import scattered_angles
 from gaugecool.kernels.dynamics.process import Parts
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe, Values
-from gaugecool.kernels.sampling.schedule import Schedule
+from gaugecool.kernels.sampling.schedule import COARSE_ERROR, Schedule
 from gaugecool.spec import rates
-from gaugecool.spec.grid import Settings, column, group_size, has, shape_of
+from gaugecool.spec.grid import Settings, column, group_size, has, parameters_of, shape_of
 
 # The step error of O_1 at a scheme's `accurate_step`, at most.
 DEFAULT_STEP_ERROR = 0.002
@@ -70,12 +73,19 @@ class Points:
     @cached_property
     def _kinds(self) -> tuple[list[Parts], NDArray[np.intp]]:
         """The distinct processes, and each point's place among them."""
-        schemes, by_scheme = np.unique(self.column("scheme"), return_inverse=True)
-        coolings, by_cooling = np.unique(self.column("cooling"), return_inverse=True)
-        pairs, places = np.unique(by_scheme * len(coolings) + by_cooling, return_inverse=True)
+        action = read(self.settings["action"]) if "action" in self.settings else None
+        observables = tuple(map(read, self.settings.get("observables", {}).values()))
+        columns = self.column("scheme"), self.column("cooling"), self.column("stabilization") > 0
+        codes = np.zeros(len(self), np.intp)
+        for values in columns:
+            distinct, places = np.unique(values, return_inverse=True)
+            codes = codes * len(distinct) + places
+        _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
         recipes = [
-            Recipe(self.n, schemes[scheme].item(), coolings[cooling].item() or None)
-            for scheme, cooling in zip(*np.divmod(pairs, max(len(coolings), 1)), strict=True)
+            Recipe(self.n, scheme, cooling or None, action, observables, stabilized)
+            for scheme, cooling, stabilized in zip(
+                *(values[firsts].tolist() for values in columns), strict=True
+            )
         ]
         return [Parts.of(recipe) for recipe in recipes], places
 
@@ -111,23 +121,40 @@ class Points:
     @cached_property
     def values(self) -> Values:
         """The parameters of the action."""
-        return dict(zip(("beta1", "beta2"), self.couplings, strict=True))
+        if "action" not in self.settings:
+            return dict(zip(("beta1", "beta2"), self.couplings, strict=True))
+        names = sorted(parameters_in(read(self.settings["action"])))
+        return {name: self.column(name) + 0j for name in names}
 
     def inputs(self, copies: int) -> Inputs:
-        """For so many chains at each point."""
-        values = {name: np.repeat(value, copies) for name, value in self.values.items()}
-        alpha = self.gradient_setting("alpha").astype(float)
-        return Inputs(values, np.repeat(self.dt, copies), np.repeat(alpha, copies))
+        """For so many chains at each point, which start where their scheme does."""
+        named = {name: self.column(name) + 0j for name in parameters_of(self.settings)}
+        values = {name: np.repeat(x, copies) for name, x in {**named, **self.values}.items()}
+        numbers = self.dt, self.gradient_setting("alpha"), self.column("stabilization")
+        dt, alpha, stabilization = (np.repeat(x.astype(float), copies) for x in numbers)
+        return Inputs(values, dt, alpha, stabilization)
+
+    def starts(self) -> NDArray[np.complex128] | None:
+        """The eigenvalues that each replica starts from, as (chain, j), if they are scattered.
+
+        A formula may wall off parts of SU(n), which replicas from one start would never show.
+        """
+        if "action" not in self.settings:
+            return None
+        shifts = generator_states(self.noise_identity())[:, None, :1] / 2.0**64
+        angles = scattered_angles(self.n, self.replica_numbers().astype(float), shifts)
+        return np.asarray(np.exp(1j * angles).reshape(-1, self.n))
 
     @cached_property
     def strength(self) -> Floats:
         """The inverse of the action's time scale, for one link."""
-        return self.of_parts(lambda parts: parts.action.strength(parts.recipe, self.values))
+        strengths = [p.action.strength(p.recipe, self.values) for p in self._kinds[0][:1]]
+        return np.broadcast_to(strengths[0] if strengths else 0.0, len(self))
 
     @cached_property
     def accurate_dt(self) -> Floats:
         """The largest step that keeps the step error of O_1 under DEFAULT_STEP_ERROR."""
-        strength = np.maximum(self.strength, 1e-9)
+        strength = np.nan_to_num(self.strength, posinf=0).clip(1e-9)  # such chains diverge at once
         step = self.of_parts(lambda parts: parts.scheme.accurate_step(self.n, strength))
         return np.asarray(step / self.column("N"))
 
@@ -151,8 +178,14 @@ class Points:
 
     @property
     def step_error(self) -> Floats:
-        """A bound on that of O_1."""
+        """A bound on that of O_1, as fitted to the built-in action."""
         return np.asarray(DEFAULT_STEP_ERROR * (self.dt / self.accurate_dt) ** self.order)
+
+    @property
+    def measures_step_error(self) -> NDArray[np.bool_]:
+        """Where no fit gives it."""
+        unknown = (self.column("stabilization") > 0) | ("action" in self.settings)
+        return np.asarray(unknown & ("measure" not in self.settings))
 
     @property
     def time(self) -> Floats:
@@ -182,7 +215,10 @@ class Points:
         if rates.measures_rates(self.settings):
             return rates.seconds(self)
         summary = 4e-5 if self.n == 2 else 4e-4 * self.n
-        return np.asarray(self.steps * self.settings["replicas"] * self.step_seconds() + summary)
+        if self.settings.keys() & {"action", "observables"}:
+            summary += 1e-6 * 6**self.n  # for the quadrature
+        steps = self.steps * (1 + self.measures_step_error / COARSE_ERROR ** (1 / self.order))
+        return np.asarray(steps * self.settings["replicas"] * self.step_seconds() + summary)
 
     def noise_identity(self) -> list[NDArray[np.uint64]]:
         """The words from which a point's noise is hashed: its values, never its place."""
@@ -190,9 +226,13 @@ class Points:
         reals += [self.dt, self.gradient_setting("alpha")]
         # The last bits of e^μ differ between machines, and must not pick another stream.
         rounded = [((x + 0.0).view(np.uint64) + np.uint64(2**11)) >> np.uint64(12) for x in reals]
+        # One word for both, so that chains without stabilization have the noise of any other.
+        stabilization = (self.column("stabilization") + 0.0).view(np.uint64)
+        rounded[-1] ^= stabilization << np.uint64(32) | stabilization >> np.uint64(32)
+        action = self.settings.get("action", "")
         wholes = [
             self.column("seed"),
-            self.of_parts(lambda parts: zlib.crc32(f"{parts.name} {self.n}".encode())),
+            self.of_parts(lambda parts: zlib.crc32(f"{parts.name} {self.n}{action}".encode())),
             self.column("N"),
             self.gradient_setting("iterations"),
         ]

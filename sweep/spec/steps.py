@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from gaugecool.errors import InputError, SweepWarning
+from gaugecool.formula.writing import number_text
 from gaugecool.spec.grid import Settings, axes_of
 from gaugecool.spec.keys import KeyFault
 from gaugecool.spec.points import Points
@@ -13,17 +14,32 @@ from gaugecool.theory.weyl import LARGEST_COUPLING
 MOST_STEPS = 1e15
 
 
+def _check_formula(points: Points) -> None:
+    """Its strength need not peak in a corner."""
+    unusable = ~(points.strength <= LARGEST_COUPLING)
+    if unusable.any():
+        first = unusable.argmax()
+        values = [f"{name} = {number_text(x[first])}" for name, x in points.values.items()]
+        place = f" at {', '.join(values)}" if values else ""
+        if np.isfinite(points.strength[first]):
+            fault = f"exceeds {LARGEST_COUPLING:g}{place}. Use smaller couplings"
+        else:
+            fault = f"is not finite{place}. Look for a division by 0, a log of 0 or an overflow"
+        raise KeyFault(f"The action's drift {fault}.", "action")
+
+
 def check_steps(settings: Settings) -> None:
     """Couplings and steps are at their worst in the corners of the grid."""
-    if "action" in settings:
-        return
     numeric = {
         k: v
         for k, v in axes_of(settings).items()
         if not any(isinstance(x, str | complex) for x in v)
     }
     corners = Points.spread_over({**settings, **{k: (v[0], v[-1]) for k, v in numeric.items()}})
-    if not np.all(np.abs(corners.couplings) <= LARGEST_COUPLING):
+    if "action" in settings:
+        _check_formula(corners)
+        _check_formula(Points.spread_over(settings))
+    elif not np.all(np.abs(corners.couplings) <= LARGEST_COUPLING):
         raise InputError(f"|β₁| or |β₂| exceeds {LARGEST_COUPLING:g}. Use smaller couplings.")
     dt, time = corners.dt.max(), settings.get("time", np.inf)
     if dt > time:

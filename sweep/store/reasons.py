@@ -75,4 +75,24 @@ REASONS = {
         "the step is so large that it makes or misses escapes",
         'Use a smaller dt, a lower threshold, or scheme = "splitting".',
     ),
+    "near_zero": Reason(
+        Verdict.SUSPECT,
+        "chains come near a zero of the weight, where the drift has a pole",
+        "Neither cooling nor a smaller step cures that. Change the weight, as by regularizing it.",
+    ),
+    "walled": Reason(
+        Verdict.SUSPECT,
+        "the replicas stay in different regions",
+        "A barrier yields to a far longer time. A wall of zeros of the weight never does.",
+    ),
+    "stabilized": Reason(
+        Verdict.SUSPECT,
+        "stabilization holds the chains in by force, which can bias them",
+        f"{_COOL_MORE} A longer time shows whether there is a boundary term.",
+    ),
+    "stabilization_bias": Reason(
+        Verdict.WRONG,
+        "stabilization has moved the observables: the boundary term is not zero",
+        f"{_COOL_MORE} {_OR_GIVE_UP}",
+    ),
 }

@@ -1,7 +1,7 @@
 """Each stored variable, declared once. The store and the manual's table follow from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.sampling.schedule import CUTOFFS, DRIFT_EDGES, POWERS, Y_EDGES
-from gaugecool.spec.grid import Settings, group_size, is_coordinate
+from gaugecool.spec.grid import Settings, group_size, has, is_coordinate
 from gaugecool.store.reasons import REASONS, Verdict
 
 Data = dict[str, NDArray[Any]]
@@ -131,6 +131,23 @@ VARIABLES = {
         "p in P(drift > u) ∝ u^−p; near 2 if chains escape, inf if cut off",
         "derived",
     ),
+    "pole_histogram": Variable(
+        ("drift_bin",),
+        _COUNT,
+        "samples",
+        "for a formula, counts of 1 over the distance to the nearest zero of the weight",
+        "sum",
+    ),
+    "replica_scatter": Variable(
+        (),
+        _REAL,
+        "scatter of replicas",
+        "for a formula, the variance between replicas over that within each; near 1 if they mix",
+        "mean",
+    ),
+    "stabilizing_drift": Variable(
+        (), _REAL, "stabilizing drift", "mean speed at which stabilization moves a link", "mean"
+    ),
     "boundary_term": Variable(
         ("cutoff",), _COMPLEX, "B(Y)", "⟨θ(Y − y) L O_1⟩, for one link", "mean"
     ),
@@ -146,7 +163,7 @@ VARIABLES = {
         (), _REAL, "dt", "the step that was chosen; a coordinate if the sweep gives it", "max"
     ),
     "step_error": Variable(
-        (), _REAL, "step error", "the size expected of it in O_1, at most", "mean"
+        (), _REAL, "step error", "its size in O_1: measured for a formula or with stabilization, else a fitted bound", "mean"
     ),
     "time_measured": Variable(
         (), _REAL, "time", "Langevin time after burn-in, over all chains", "sum"
@@ -183,14 +200,38 @@ def _is_measured(settings: Settings, name: str) -> bool:
     return name in _OF_EVERY_MEASURE or (name in _OF_RATES) == ("measure" in settings)
 
 
-def variables_of(settings: Settings) -> dict[str, Variable]:
+def _applies(settings: Settings, name: str) -> bool:
+    if name in ("beta1", "beta2"):
+        return "action" not in settings
+    if name in ("pole_histogram", "replica_scatter"):
+        return "action" in settings
+    if name == "stabilizing_drift":
+        return has(settings, "stabilization")
+    return "t" not in VARIABLES[name].dims or bool(settings["trace"])
+
+
+def _of_observable(name: str, formula: str) -> dict[str, Variable]:
     return {
+        name: Variable((), _COMPLEX, name, f"mean of {formula}", "mean"),
+        f"{name}_error_real": replace(VARIABLES["error_real"], dims=()),
+        f"{name}_error_imag": replace(VARIABLES["error_imag"], dims=()),
+        f"{name}_exact": replace(VARIABLES["exact"], dims=(), label=f"exact {name}"),
+    }
+
+
+def variables_of(settings: Settings) -> dict[str, Variable]:
+    """`status` comes last. Those of a sweep's own observables are not among VARIABLES."""
+    variables = {
         name: variable
         for name, variable in VARIABLES.items()
-        if ("t" not in variable.dims or settings["trace"])
-        and not is_coordinate(settings, name)
+        if _applies(settings, name)
         and _is_measured(settings, name)
+        and not is_coordinate(settings, name)
     }
+    for name, formula in settings.get("observables", {}).items():
+        variables |= _of_observable(name, formula)
+    variables["status"] = variables.pop("status")
+    return variables
 
 
 def inner_sizes(settings: Settings) -> dict[str, int]:
