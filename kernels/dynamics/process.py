@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.complexes import Complex
-from gaugecool.kernels.dynamics.formulas.action import Formula, Observables
-from gaugecool.kernels.dynamics.stabilization import Stabilization
 from gaugecool.kernels.dynamics import eigenvalues, su2
 from gaugecool.kernels.dynamics.cooling import GradientIteration, NoCooling
 from gaugecool.kernels.dynamics.cooling_flow import GradientFlow
 from gaugecool.kernels.dynamics.couplings import Couplings
+from gaugecool.kernels.dynamics.formulas.action import Formula, Observables
 from gaugecool.kernels.dynamics.link_euler import LinkEuler, OptimallyCooledEuler
 from gaugecool.kernels.dynamics.link_splitting import LinkSplitting
 from gaugecool.kernels.dynamics.parts import Action, Cooling, Scheme, Setting, View
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe
+from gaugecool.kernels.dynamics.stabilization import Stabilization
 from gaugecool.kernels.simd.control import Int
 from gaugecool.kernels.simd.memory import Rows
 

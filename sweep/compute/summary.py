@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from gaugecool.compute.autocorrelation import Estimate, centre, estimate
 from gaugecool.compute.verdict import judge
 from gaugecool.kernels.sampling.chains import Results
-from gaugecool.kernels.sampling.schedule import COARSE_ERROR, DRIFT_EDGES, POWERS, Schedule, block_sizes
+from gaugecool.kernels.sampling.schedule import (
+    COARSE_ERROR,
+    DRIFT_EDGES,
+    POWERS,
+    Schedule,
+    block_sizes,
+)
 from gaugecool.spec.points import DEFAULT_STEP_ERROR, Points
 from gaugecool.store.variables import VARIABLES, Data, Status, variables_of
 from gaugecool.theory.quadrature import exact_values

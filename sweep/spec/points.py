@@ -141,8 +141,8 @@ class Points:
         """
         if "action" not in self.settings:
             return None
-        shifts = generator_states(self.noise_identity())[:, None, :1] / 2.0**64
-        angles = scattered_angles(self.n, self.replica_numbers().astype(float), shifts)
+        firsts = (generator_states(self.noise_identity())[:, :1] >> np.uint64(48)) + 1.0
+        angles = scattered_angles(self.n, firsts + self.replica_numbers())
         return np.asarray(np.exp(1j * angles).reshape(-1, self.n))
 
     @cached_property

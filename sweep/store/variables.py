@@ -163,7 +163,11 @@ VARIABLES = {
         (), _REAL, "dt", "the step that was chosen; a coordinate if the sweep gives it", "max"
     ),
     "step_error": Variable(
-        (), _REAL, "step error", "its size in O_1: measured for a formula or with stabilization, else a fitted bound", "mean"
+        (),
+        _REAL,
+        "step error",
+        "its size in O_1: measured for a formula or with stabilization, else a fitted bound",
+        "mean",
     ),
     "time_measured": Variable(
         (), _REAL, "time", "Langevin time after burn-in, over all chains", "sum"

@@ -21,7 +21,7 @@ class Survey(NamedTuple):
     is_real: NDArray[np.bool_]
 
 
-def scattered_angles(n: int, numbers: NDArray[Any], shift: Floats | float = 0.5) -> Floats:
+def scattered_angles(n: int, numbers: NDArray[Any]) -> Floats:
     """Angles of loops, along a new last axis. Any run of numbers covers SU(n)'s classes evenly.
 
     It is a Kronecker sequence, on the powers of the root of x^n = x + 1.
@@ -29,7 +29,7 @@ def scattered_angles(n: int, numbers: NDArray[Any], shift: Floats | float = 0.5)
     root = 2.0
     for _ in range(64):
         root = (1 + root) ** (1 / n)
-    turns = (shift + numbers[..., None] / root ** np.arange(1, n)) % 1
+    turns = (0.5 + numbers[..., None] / root ** np.arange(1, n)) % 1
     angles = turns * (np.pi if n == 2 else 2 * np.pi)
     return np.concatenate([angles, -angles.sum(axis=-1, keepdims=True)], axis=-1)
 
