@@ -118,7 +118,7 @@ class Chains:
         trace = self.memory.by_chain("trace").reshape(
             self.count, schedule.trace, 2 * schedule.n + 2
         )
-        trace = trace.view(complex)
+        entries = trace.view(np.complex128)
         return Results(
             y_max=np.log(peaks[:, measurement.SPREAD].clip(min=1)) / 2,
             measured_y_max=np.log(peaks[:, measurement.MEASURED_SPREAD].clip(min=1)) / 2,
@@ -132,6 +132,6 @@ class Chains:
             drift_histogram=self._tally("drift_histogram", len(DRIFT_EDGES)),
             pole_histogram=self.memory.by_row("pole_histogram"),
             shell_sums=self._tally("shells", schedule.boundary_blocks, measurement.SHELLS, 2),
-            delta_f=trace[:, :, 0].real,
-            eigenvalues=trace[:, :, 1:],
+            delta_f=entries[:, :, 0].real,
+            eigenvalues=entries[:, :, 1:],
         )

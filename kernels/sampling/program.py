@@ -89,6 +89,10 @@ def program(parts: Parts, *arrays: Array) -> None:
     with loop(0, state.shape[0]) as group:
         own = [array.group(group) for array in (parameters, state, noise, alarms)]
         process = Process(
-            parts, Memory(*own, scratch.group(0)), clock.links, clock.iterations, clock.start
+            parts,
+            Memory._make([*own, scratch.group(0)]),
+            clock.links,
+            clock.iterations,
+            clock.start,
         )
         _advance(process, Tallies(*(t.group(group) for t in tallies)), clock, trace_steps, origin)

@@ -16,7 +16,7 @@ from gaugecool.errors import RunError
 from gaugecool.spec.grid import Settings, shape_of
 from gaugecool.store.layout import RUN_FOLDER, Index, Layout
 from gaugecool.store.location import Location
-from gaugecool.store.variables import VARIABLES, Data, Status, blank, inner_sizes, is_finished
+from gaugecool.store.variables import Data, Status, blank, inner_sizes, is_finished, variables_of
 
 _COMPRESSOR, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
 FAILURES = f"{RUN_FOLDER}/failures"
@@ -44,18 +44,27 @@ class Chunk:
         return f"{folder}/{'-'.join(['c', *map(str, self.index)])}"
 
     def _key(self, name: str) -> str:
-        return "/".join([name, "c", *map(str, self.index), *"0" * len(VARIABLES[name].dims)])
+        return "/".join(
+            [name, "c", *map(str, self.index), *"0" * len(variables_of(self.settings)[name].dims)]
+        )
 
     def _padded(self, name: str) -> tuple[Index, tuple[Any, ...]]:
         sizes = inner_sizes(self.settings)
         inside = (*(slice(size) for size in shape_of(self.settings)), ...)
-        return (*self.full_shape, *(sizes[dim] for dim in VARIABLES[name].dims)), inside
+        return (
+            *self.full_shape,
+            *(sizes[dim] for dim in variables_of(self.settings)[name].dims),
+        ), inside
 
     def read(self, name: str) -> NDArray[Any]:
         encoded, (shape, inside) = self.location.get(self._key(name)), self._padded(name)
         try:
             raw = _COMPRESSOR.decode(_CHECKSUM.decode(encoded or b""))
-            return np.frombuffer(raw, VARIABLES[name].dtype).reshape(shape)[inside].copy()
+            return (
+                np.frombuffer(raw, variables_of(self.settings)[name].dtype)
+                .reshape(shape)[inside]
+                .copy()
+            )
         except (RuntimeError, ValueError):
             raise DamagedChunk(
                 f"The chunk {self._key(name)} of {self.location} is "
@@ -64,7 +73,9 @@ class Chunk:
 
     def write(self, name: str, values: NDArray[Any]) -> None:
         shape, inside = self._padded(name)
-        padded = np.full(shape, VARIABLES[name].fill, VARIABLES[name].dtype)
+        padded = np.full(
+            shape, variables_of(self.settings)[name].fill, variables_of(self.settings)[name].dtype
+        )
         padded[inside] = values
         encoded = _CHECKSUM.encode(_COMPRESSOR.encode(padded.tobytes()))
         self.location.put(self._key(name), bytes(encoded))

@@ -23,7 +23,7 @@ from gaugecool.store.foreign import is_copy
 from gaugecool.store.layout import Layout
 from gaugecool.store.location import Location, StorageError, StorePath, locate
 from gaugecool.store.lookup import findable
-from gaugecool.store.variables import VARIABLES, inner_sizes, is_finished, variables_of
+from gaugecool.store.variables import inner_sizes, is_finished, variables_of
 
 
 class _SortedVariable:
@@ -39,15 +39,16 @@ class _SortedVariable:
     ) -> None:
         self._location, self._layout, self._name = location, layout, name
         self._orders, self._finished = orders, finished
+        self._variable = variables_of(layout.settings)[name]
         sizes = inner_sizes(layout.settings)
-        self.inner = tuple(sizes[dim] for dim in VARIABLES[name].dims)
+        self.inner = tuple(sizes[dim] for dim in self._variable.dims)
         self.shape = layout.shape + self.inner
-        self.ndim, self.dtype = len(self.shape), np.dtype(VARIABLES[name].dtype)
+        self.ndim, self.dtype = len(self.shape), np.dtype(self._variable.dtype)
 
     def __getitem__(self, key: tuple[slice, ...]) -> NDArray[Any]:
         layout, rank = self._layout, len(self._orders)
         stored = [order[part] for order, part in zip(self._orders, key, strict=False)]
-        result = np.full((*map(len, stored), *self.inner), VARIABLES[self._name].fill, self.dtype)
+        result = np.full((*map(len, stored), *self.inner), self._variable.fill, self.dtype)
         owners = [places // step for places, step in zip(stored, layout.chunks, strict=True)]
         for index in itertools.product(*(np.unique(owner).tolist() for owner in owners)):
             spots = [np.flatnonzero(owner == i) for owner, i in zip(owners, index, strict=True)]
@@ -55,7 +56,7 @@ class _SortedVariable:
             inside = np.ix_(*(stored[d][spots[d]] % layout.chunks[d] for d in range(rank)))
             if finished[inside].any():
                 values = Chunk.at(self._location, layout, index).read(self._name)
-                values[~finished] = VARIABLES[self._name].fill
+                values[~finished] = self._variable.fill
                 result[np.ix_(*spots)] = values[inside]
         return np.asarray(result[(slice(None),) * rank + key[rank:]])
 
