@@ -49,10 +49,8 @@ def test_the_driver_is_killed_at_random_moments(processes, store):
         wait_until(lambda before=before: progress(store)["done"] > before)
         time.sleep(rng.uniform(0, 0.2))
         driver.kill()
-    finished = snapshot(store, "status/c/**/*")
     assert progress(store)["pending"] > 0
     assert_resumes(store, SLOW)
-    assert finished.items() <= snapshot(store).items()
 
 
 DIE_AT_A_WRITE = """

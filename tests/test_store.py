@@ -67,7 +67,7 @@ for consolidated in (None, False):
     ds = xarray.open_zarr({str(store)!r}, consolidated=consolidated).load()
     assert ds.sel(A=0.3, B=0.4, scheme="euler").status == 1
 assert all(variable.attrs["description"] for variable in ds.variables.values())
-assert ds.attrs["format_version"] == 1 and "numba" in ds.attrs["versions"]
+assert ds.attrs["format_version"] == 2 and "numba" in ds.attrs["versions"]
 assert ds.status.flag_meanings == "pending done diverged failed"
 """
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -132,7 +132,7 @@ def test_the_cooling_axis_can_gain_gradient(store):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"time": 30}, "time is 20.0 there, and 30.0 here"),
+        ({"burn_in": 5}, "burn_in is 3.0 there, and 5.0 here"),
         ({"dt": 0.005}, "dt is the default there, and 0.005 here"),
         ({"seed": [0, 1]}, r"seed is 0 there, and \[0, 1\] here"),
         ({"group": "SU(3)"}, r"group is 'SU\(2\)' there, and 'SU\(3\)' here"),
@@ -164,9 +164,10 @@ DAMAGES = {
 @pytest.mark.parametrize("name", ["observable", "diverged_at", "status", "A"])
 @pytest.mark.filterwarnings("ignore:1 status chunks")
 def test_damage_is_never_read_and_a_rerun_repairs_it(store, name, damage):
-    keys = {"A": np.linspace(0, 1, 8), "time": 2000}
+    keys = {"A": np.linspace(0, 1, 8)}
+    run(store, A=[0, 1 / 7])  # which keeps the chunks small
     expected = run(store, **keys).compute()
-    DAMAGES[damage](min(path for path in (store / name / "c").rglob("*") if path.is_file()))
+    DAMAGES[damage](min((store / name).glob("c.*")))
     if name == "status":
         ds = gc.load(store)
         assert (ds.status == 0).any()
@@ -199,7 +200,7 @@ def test_a_store_of_format_1_opens_and_extends(store):
     shutil.unpack_archive(Path(__file__).parent / "fixtures" / "format-1.zip", store)
     old = gc.load(store).compute()
     plain = xr.open_zarr(store).sortby("A")
-    assert_same_bits(plain, old.drop_vars(set(old.coords) - set(plain.coords)))
+    assert_same_bits(plain, old.drop_vars(set(old.variables) - set(plain.variables)))
     assert old.status.values.tolist() == [[[1, 1], [2, 2]]] * 3
     assert (
         complex(old.observable.sel(A=1, B=0.2, N=1, k=1))

@@ -9,23 +9,20 @@ import uuid
 from collections import Counter, deque
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gaugecool.errors import Error, RunError
 from gaugecool.service import signals, workers
-from gaugecool.service.plan import Plan, grid_mask
+from gaugecool.service.agenda import Agenda, Report
+from gaugecool.service.plan import Plan
 from gaugecool.service.progress import Progress
 from gaugecool.service.roster import RESUME, Roster, SchedulerLost, View
 from gaugecool.service.task import Outcome, Task, describe_failure, run_chunk
-from gaugecool.store.chunks import Chunk, read_status
-from gaugecool.store.layout import Index, Layout
+from gaugecool.spec.grid import Settings
+from gaugecool.store.layout import Layout
 from gaugecool.store.lease import Lease, Pulse
 from gaugecool.store.location import Stopped, StorageError
-from gaugecool.store.variables import Data, Status, blank
 
 # Enough tasks in flight that an adaptive cluster sees a reason to grow.
 TASKS_FOR_A_THREAD, FEWEST_IN_FLIGHT = 6, 32
@@ -39,18 +36,9 @@ class Job:
     """A request on a store that is ready for it. Without a lease, results stay in memory."""
 
     layout: Layout
-    wanted: list[NDArray[np.bool_]]
+    request: Settings
     lease: Lease | None
     checkpoint_seconds: float
-
-
-@dataclass
-class Report:
-    points: int
-    computed: int = 0
-    core_seconds: float = 0  # in the kernels
-    failures: set[str] = field(default_factory=set)
-    data: Data = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -94,13 +82,10 @@ class Driver:
         self.job, self.roster, self.client, self.pulse = job, roster, roster.client, pulse
         self.token = token or f"gaugecool-{uuid.uuid4().hex}"
         self.leaving = leaving or threading.Event()
-        layout = job.layout
-        data = {} if job.lease else blank(layout.settings, layout.shape)
-        status = read_status(job.lease.location, layout)[0] if job.lease else data["status"]
-        self.plan = Plan.of(layout, job.wanted, status)
-        self.report = Report(self.plan.points, data=data)
-        self.progress = Progress(self.plan, shown=progress, rough="precision" in layout.settings)
-        self.waiting = deque(self.plan.order.tolist())
+        location = job.lease.location if job.lease else None
+        self.plan = Plan.read(location, job.layout, job.request)
+        self.progress = Progress(self.plan, shown=progress, rough="precision" in job.request)
+        self.agenda = Agenda(self.plan, location, self.progress)
         self.in_flight: dict[Future[Outcome], _Flight] = {}
         self.ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
         # Tasks that failed, and when. The workers are checked before a task gets the blame.
@@ -109,17 +94,10 @@ class Driver:
         self.furthest: dict[int, float] = {}
         self.rank, self.view, self.thread_count, self.told = itertools.count(), View(), 0, 0.0
 
-    def _index(self, number: int) -> Index:
-        return tuple(map(int, np.unravel_index(number, self.job.layout.chunk_counts)))
-
     def _task(self, number: int) -> Task:
-        job, index = self.job, self._index(number)
-        parts = zip(job.wanted, job.layout.region(index), strict=True)
-        wanted = grid_mask([mask[part] for mask, part in parts])
-        chunk = Chunk.at(job.lease.location, job.layout, index) if job.lease else None
-        settings = job.layout.within(index)
+        job, (work, chunk) = self.job, self.agenda.work(number)
         pauses = job.checkpoint_seconds, max(self.thread_count / MOST_REPORTS_A_SECOND, 1)
-        return Task(self.token, number, settings, wanted, *pauses, chunk, job.lease)
+        return Task(self.token, number, work, *pauses, chunk, job.lease)
 
     def _follow(self, view: View) -> None:
         """Take back the tasks of workers that are silent, or that have all left."""
@@ -130,22 +108,22 @@ class Driver:
                 del self.in_flight[fetching]
                 fetching.cancel()
                 flight.future.release()
-                self.waiting.appendleft(flight.number)
+                self.agenda.put_back(flight.number)
 
     def _submit(self) -> None:
         confined = frozenset(self.view.usable) if self.view.objections else None
         room = max(TASKS_FOR_A_THREAD * self.thread_count, FEWEST_IN_FLIGHT)
         if confined is not None or not self.thread_count:
             room = 2 * self.thread_count  # these cannot move to a worker that comes back
-        while self.waiting and len(self.in_flight) < room:
-            number = self.waiting.popleft()
+        while len(self.in_flight) < room:
+            if (number := self.agenda.take(self.thread_count)) is None:
+                break
             future = self.client.submit(
                 *workers.sealed(run_chunk, self._task(number)),
                 priority=-next(self.rank),
                 key=f"chunk-{uuid.uuid4().hex}",
                 workers=confined and sorted(confined),
             )
-            self.progress.submitted(number)
             fetching = asyncio.run_coroutine_threadsafe(
                 _fetch(future), self.client.loop.asyncio_loop
             )
@@ -156,19 +134,9 @@ class Driver:
     def _hear(self, event: tuple[float, tuple[int, float]]) -> None:
         """A task that gets further each time may outlive any number of workers."""
         number, share = event[1]
-        self.progress.running(number, share)
+        self.agenda.running(number, share)
         if share > self.furthest.get(number, 0):
             self.furthest[number], self.attempts[number] = share, 0
-
-    def _give_up(self, number: int, error: BaseException) -> Outcome:
-        """If even this cannot be written, the store is gone, and StorageError ends the run."""
-        task, reason = self._task(number), describe_failure(error)
-        if task.chunk and task.lease:
-            location = task.chunk.location.with_patience(2)
-            Chunk.at(location, self.job.layout, task.chunk.index).mark_failed(task.wanted, reason)
-        else:
-            self.report.data["status"][self.job.layout.region(self._index(number))] = Status.FAILED
-        return Outcome(failure=reason)
 
     def _collect(self, fetching: Future[Outcome]) -> None:
         flight = self.in_flight.pop(fetching)
@@ -181,7 +149,7 @@ class Driver:
             flight.future.release()
             self.doubtful.append((self.roster.doubt(), flight, error))
         else:
-            self._finish(flight.number, outcome)
+            self.agenda.finish(flight.number, outcome)
 
     def _retry(self) -> None:
         while self.doubtful and self.doubtful[0][0] <= self.view.checked:
@@ -189,18 +157,9 @@ class Driver:
             excused = flight.confined is None and self.view.objections
             self.attempts[flight.number] += not (excused or isinstance(error, Stopped))
             if self.attempts[flight.number] < ATTEMPTS:
-                self.waiting.appendleft(flight.number)
+                self.agenda.put_back(flight.number)
             else:
-                self._finish(flight.number, self._give_up(flight.number, error))
-
-    def _finish(self, number: int, outcome: Outcome) -> None:
-        self.report.computed += outcome.computed
-        self.report.core_seconds += outcome.core_seconds
-        if outcome.failure:
-            self.report.failures.add(outcome.failure)
-        for name, values in (outcome.data or {}).items():
-            self.report.data[name][self.job.layout.region(self._index(number))] = values
-        self.progress.finished(number)
+                self.agenda.give_up(flight.number, describe_failure(error))
 
     def _check_standing(self) -> None:
         if self.client.status != "running" or self.leaving.is_set():
@@ -215,7 +174,7 @@ class Driver:
         self.progress.show()
 
     def _loop(self) -> None:
-        while self.waiting or self.in_flight or self.doubtful:
+        while not self.agenda.is_done:
             self._check_standing()
             if self.roster.view is not self.view:
                 self._follow(self.roster.view)
@@ -225,6 +184,7 @@ class Driver:
                 fetching = self.ended.get(timeout=0.1 if self.in_flight else 0.02)
                 if fetching in self.in_flight:
                     self._collect(fetching)
+            self.agenda.save()
             if time.monotonic() - self.told > 0.1:
                 self._tell()
 
@@ -253,4 +213,4 @@ class Driver:
         finally:
             with suppress(Exception):
                 self.client.unsubscribe_topic(self.token)
-        return self.report
+        return self.agenda.report

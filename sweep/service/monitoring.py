@@ -1,5 +1,6 @@
 """Watching and stopping a sweep through its store alone, and sizing one before it runs."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,17 +53,19 @@ def cancel(store: StorePath) -> bool:
 def forecast(sweep: Sweep, store: StorePath | None) -> str:
     """What a run would cost. Nothing is written."""
     location = None if store is None else locate(store)
-    layout, new = layout_for(sweep, location)
-    points = np.zeros(layout.shape, np.uint8)
-    if location and not new:
-        points = read_status(location, layout)[0]
-    plan = Plan.of(layout, layout.wanted(sweep._settings), points)
+    layout, request = layout_for(sweep, location)
+    plan = Plan.read(location, layout, request)
     seconds = float(plan.seconds.sum())
     duration = f"{seconds / 3600:,.1f} hours" if seconds > 7200 else f"{seconds:,.1f} seconds"
-    size = format_bytes(points.size * bytes_of_a_point(layout.settings))
+    size = format_bytes(math.prod(layout.shape) * bytes_of_a_point(layout.settings))
+    rough = (
+        "\nWith a precision this is only an estimate: each point runs until it has that error."
+        if plan.goal.precision
+        else ""
+    )
     return (
         f"{sweep.size:,} points, {plan.missing.sum():,} to compute, "
-        f"in {np.count_nonzero(plan.missing):,} tasks\n"
-        f"Estimated core time: {duration} with AVX-512, and about twice that with AVX2\n"
+        f"in {plan.tasks:,} tasks\n"
+        f"Estimated core time: {duration} with AVX-512, and about twice that with AVX2{rough}\n"
         f"Store size: {size} before compression"
     )

@@ -1,85 +1,213 @@
-"""How a sweep is cut into chunks, each of them one task, and what that will cost."""
+"""How a sweep is cut into chunks and tasks, what a store lacks of it, and what that will cost."""
+
+from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.spec.grid import Settings, axes_of
+from gaugecool.compute.goals import Goal, lanes_to_fill
+from gaugecool.service.ledger import TaskSize, Twins, flattened
+from gaugecool.spec.grid import POINT, Settings, axes_of, shape_of, values_of
 from gaugecool.spec.points import Points
+from gaugecool.store.chunks import Chunk, DamagedChunk, in_parallel, stored_chunks
 from gaugecool.store.layout import Index, Layout
+from gaugecool.store.location import Location
 from gaugecool.store.variables import bytes_of_a_point, is_finished
 
-# A task should dwarf its overhead of some milliseconds, yet leave enough tasks to share out.
+Flags = NDArray[np.bool_]
+# A part should dwarf its overhead of some milliseconds, yet leave enough parts to share out.
 SHORTEST_TASK, LONGEST_TASK, FEWEST_TASKS = 0.1, 2.0, 24
 # A huge sweep gets longer tasks instead, which spares the scheduler and the store.
 MOST_TASKS = 50_000
+# Every chunk costs a file for each variable, and clusters count files.
+TASKS_OF_A_CHUNK = 8
 MOST_POINTS_OF_A_CHUNK, MOST_BYTES_OF_A_CHUNK = 4096, 2**25
 # Points that differ in these never share a vector.
 _SHAPE_KEYS = ("N", "cooling", "iterations", "scheme", "dt")
+# These act only with gradient cooling.
+_GRADIENT_KEYS = ("alpha", "iterations")
+
+
+def task_size(settings: Settings) -> TaskSize:
+    points = math.prod(shape_of(settings))
+    total = Points.spread_over(settings).seconds().mean() * points
+    seconds = max(np.clip(total / FEWEST_TASKS, SHORTEST_TASK, LONGEST_TASK), total / MOST_TASKS)
+    # A few chains finish sooner on several cores than side by side on one.
+    lanes = lanes_to_fill(settings)
+    return TaskSize(
+        float(seconds), lanes if points * settings["replicas"] >= 128 else min(lanes, 8)
+    )
 
 
 def chunk_shape(settings: Settings) -> Index:
     """From the sweep alone, never from the cluster, so that any cluster can resume it."""
-    axes, points = axes_of(settings), Points.spread_over(settings)
-    seconds, size = points.seconds(), math.prod(map(len, axes.values()))
-    total = seconds.mean() * size
-    task = max(np.clip(total / FEWEST_TASKS, SHORTEST_TASK, LONGEST_TASK), total / MOST_TASKS)
-    # However long the chains, a chunk fills a vector, or the four that SU(2) runs at once.
-    wide = settings["model"] == "eigenvalues" and points.n == 2
-    lanes = 32 if wide and size * settings["replicas"] >= 128 else 8
-    filling = math.ceil(lanes / settings["replicas"])
-    room = max(int(task / seconds.max()) // filling, 1) * filling
+    axes, longest = axes_of(settings), Points.spread_over(settings).seconds().max()
+    room = task_size(settings).points(longest, settings["replicas"]) * TASKS_OF_A_CHUNK
     room = max(
         min(room, MOST_POINTS_OF_A_CHUNK, MOST_BYTES_OF_A_CHUNK // bytes_of_a_point(settings)), 1
     )
     shape = {}
     last_first = list(reversed(axes))
     for name in sorted(last_first, key=lambda name: name in _SHAPE_KEYS):
-        if name in _SHAPE_KEYS and seconds.max() > task:
-            room = 1
         shape[name] = min(len(axes[name]), room)
-        room = max(room // shape[name], 1) if room > filling else math.ceil(room / shape[name])
+        room = max(round(room / shape[name]), 1)
     return tuple(shape[name] for name in axes)
 
 
-def grid_mask(masks: list[NDArray[np.bool_]]) -> NDArray[np.bool_]:
+def grid_mask(masks: list[Flags]) -> Flags:
     mask = np.array(True)
     for along_axis in masks:
         mask = np.logical_and.outer(mask, along_axis)
     return mask
 
 
+def _work_left(chunk: Chunk, goal: Goal) -> tuple[Flags, NDArray[Any]] | None:
+    """Which points lack something, and what share of a point's work. None if none is done."""
+    journal, rank = chunk.read_journal(), len(chunk.shape)
+    if not is_finished((journal or {"status": chunk.read_status()})["status"]).any():
+        return None
+    try:
+        data = journal or {name: chunk.read(name) for name in goal.consults(chunk.settings)}
+    except DamagedChunk:
+        return np.ones(chunk.shape, bool), np.ones(chunk.shape)
+    data = flattened(data, rank)
+    points = Points(goal.applied(chunk.settings), np.arange(len(data["status"])))
+    lacks, more = goal.lacks(data, points), goal.needed_time(data, points)
+    had, replicas = data["time_per_replica"], data["replica_count"]
+    left = (had + more) * np.maximum(replicas, goal.replicas) - had * replicas
+    share = np.where(is_finished(data["status"]), left / (points.time * goal.replicas), 1)
+    return lacks.reshape(chunk.shape), np.where(lacks, share, 0).reshape(chunk.shape)
+
+
 @dataclass
 class Plan:
     """What is left of a request. The arrays run over the flat index of the chunks."""
 
-    points: int
-    missing: NDArray[np.int64]
-    seconds: NDArray[np.float64]
+    layout: Layout
+    goal: Goal
+    wanted: list[Flags]  # along each axis
+    size: TaskSize
+    points: int = 0
+    missing: NDArray[np.int64] = field(init=False)  # points that lack results or statistics
+    seconds: NDArray[np.float64] = field(init=False)
+    begun: Flags = field(init=False)  # holds finished points
     # Long tasks come first, so that none is left to run alone at the end. Finished chunks come
     # last: their tasks only look for damage.
-    order: NDArray[np.intp]
+    order: NDArray[np.intp] = field(init=False)
+    # Along the axes of α and iterations: the place where other coolings are computed, for all.
+    _origin: dict[int, int] = field(default_factory=dict)
 
     @staticmethod
-    def of(layout: Layout, wanted: list[NDArray[np.bool_]], status: NDArray[np.uint8]) -> "Plan":
-        def by_chunk(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
-            counts = np.asarray(mask)
-            for axis, (size, step) in enumerate(zip(layout.shape, layout.chunks, strict=True)):
-                counts = np.add.reduceat(counts, np.arange(0, size, step), axis, np.int64)
-            return counts.astype(np.int64).ravel()
+    def read(location: Location | None, layout: Layout, request: Settings) -> Plan:
+        """Nothing is written. Without a location, no point is finished."""
+        goal = Goal.of(request, layout.traced_time)
+        plan = Plan(layout, goal, layout.wanted(request), task_size(request))
+        lacks, shares = np.ones(layout.shape, bool), np.ones(layout.shape, np.float32)
+        begun = np.zeros(layout.chunk_counts, bool)
 
-        asked = grid_mask(wanted)
-        missing, involved = by_chunk(asked & ~is_finished(status)), by_chunk(asked)
-        middles = {
-            name: tuple(
-                values[min(first + step // 2, len(values) - 1)]
-                for first in range(0, len(values), step)
-            )
-            for (name, values), step in zip(layout.axes.items(), layout.chunks, strict=True)
-        }
-        typical = Points({**layout.settings, **middles}, np.arange(len(missing)))
-        seconds = missing * typical.seconds()
-        order = np.argsort(-seconds, kind="stable")
-        return Plan(int(involved.sum()), missing, seconds, order[involved[order] > 0])
+        def look_at(index: Index) -> None:
+            assert location is not None
+            if left := _work_left(Chunk.at(location, layout, index), goal):
+                lacks[layout.region(index)], shares[layout.region(index)] = left
+                begun[index] = True
+
+        in_parallel(look_at, stored_chunks(location, layout) if location else [])
+        asked = grid_mask(plan.wanted)
+        plan._origin = plan._origin_of_twins(lacks)
+        shares *= asked & ~plan._twin_mask()
+        involved = plan._by_chunk(asked, np.int64)
+        plan.points, plan.begun = int(involved.sum()), begun.ravel()
+        plan.missing = plan._by_chunk(asked & lacks, np.int64)
+        plan.seconds = plan._by_chunk(shares, np.float64) * plan._typical_seconds()
+        order = np.lexsort((-plan.seconds, plan.missing == 0))
+        plan.order = order[involved[order] > 0]
+        return plan
+
+    @property
+    def tasks(self) -> int:
+        """Roughly: how a chunk is shared out depends on the cluster."""
+        most = np.ceil(self.missing * self.goal.replicas / self.size.lanes)
+        return int(np.minimum(np.maximum(self.seconds // self.size.seconds, 1), most).sum())
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the request is for all that the store was ever asked for."""
+        settings = self.layout.settings
+        return all(map(np.all, self.wanted)) and self.goal.applied(settings) == settings
+
+    def index(self, number: int) -> Index:
+        return tuple(map(int, np.unravel_index(number, self.layout.chunk_counts)))
+
+    def wanted_in(self, index: Index) -> Flags:
+        parts = zip(self.wanted, self.layout.region(index), strict=True)
+        return grid_mask([mask[part] for mask, part in parts])
+
+    def _by_chunk(self, values: NDArray[Any], dtype: Any) -> NDArray[Any]:
+        sums, layout = np.asarray(values), self.layout
+        for axis, (size, step) in enumerate(zip(layout.shape, layout.chunks, strict=True)):
+            sums = np.add.reduceat(sums, np.arange(0, size, step), axis, dtype)
+        return np.asarray(sums.astype(dtype).ravel())
+
+    def _typical_seconds(self) -> NDArray[np.float64]:
+        """The mean over a few points of each chunk, spread along each axis at a pace of its own."""
+        layout, counts = self.layout, self.layout.chunk_counts
+        chunks = np.indices(counts).reshape(len(counts), math.prod(counts))
+        rng, samples = np.random.default_rng(0), 12
+        flat = np.zeros((samples, math.prod(counts)), np.intp)
+        for along, size, step in zip(chunks, layout.shape, layout.chunks, strict=True):
+            fractions = (rng.permutation(samples)[:, None] + 0.5) / samples
+            widths = np.minimum(step, size - along * step)
+            flat = flat * size + along * step + (fractions * widths).astype(np.intp)
+        seconds = Points(self.goal.applied(layout.settings), flat.ravel()).seconds()
+        return np.asarray(seconds.reshape(flat.shape).mean(axis=0))
+
+    def _ungraded(self) -> list[Flags]:
+        """Along each axis, the values that go with a cooling other than the gradient's."""
+        settings = self.layout.settings
+        axis = "cooling" if "cooling" in settings else POINT
+        return [
+            np.array(values_of(settings, "cooling")) != "gradient"
+            if name == axis
+            else np.ones(len(values), bool)
+            for name, values in self.layout.axes.items()
+        ]
+
+    def _origin_of_twins(self, lacks: Flags) -> dict[int, int]:
+        """The first stored values if they have all that is asked, or else the first asked for."""
+        coolings, names = set(values_of(self.layout.settings, "cooling")), list(self.layout.axes)
+        axes = [names.index(name) for name in _GRADIENT_KEYS if name in names]
+        if not axes or not coolings - {"gradient"}:
+            return {}
+        masks = [asked & other for asked, other in zip(self.wanted, self._ungraded(), strict=True)]
+        first = [np.arange(len(x)) == 0 if i in axes else x for i, x in enumerate(masks)]
+        complete = not lacks[np.ix_(*first)].any()
+        return {axis: 0 if complete else int(self.wanted[axis].argmax()) for axis in axes}
+
+    def _twin_mask(self, region: tuple[slice, ...] | None = None) -> Flags:
+        if not self._origin:
+            return np.array(False)
+        region = region or (slice(None),) * len(self.wanted)
+        ungraded = [mask[part] for mask, part in zip(self._ungraded(), region, strict=True)]
+        at_origin = [
+            (np.arange(size) == self._origin[i] if i in self._origin else np.ones(size, bool))[part]
+            for i, (size, part) in enumerate(zip(self.layout.shape, region, strict=True))
+        ]
+        return grid_mask(ungraded) & ~grid_mask(at_origin)
+
+    def twins(self, index: Index) -> tuple[int, Twins] | None:
+        """A chunk's points that equal others, and the number of the chunk that holds those."""
+        layout = self.layout
+        mask = self._twin_mask(layout.region(index)) & self.wanted_in(index)
+        if not mask.any():
+            return None
+        places, source = list(np.nonzero(mask)), list(index)
+        for axis, origin in self._origin.items():
+            source[axis], inner = divmod(origin, layout.chunks[axis])
+            places[axis] = np.full_like(places[axis], inner)
+        sources = np.ravel_multi_index(places, shape_of(layout.within(tuple(source))))
+        number = int(np.ravel_multi_index(source, layout.chunk_counts))
+        return number, Twins(np.flatnonzero(mask), np.asarray(sources))

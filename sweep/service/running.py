@@ -6,21 +6,25 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import psutil
 
 from gaugecool.errors import InputError, RunError, SweepWarning
 from gaugecool.service import cluster, detached, signals
-from gaugecool.service.driver import CANCELLED, Driver, Job, Report, stop_reason
+from gaugecool.service.agenda import Report
+from gaugecool.service.driver import CANCELLED, Driver, Job, stop_reason
 from gaugecool.service.gaps import warn_of_missing_exact_values
 from gaugecool.service.plan import Plan, chunk_shape
 from gaugecool.service.roster import Roster
+from gaugecool.spec.grid import Settings
 from gaugecool.spec.sweep import Sweep
-from gaugecool.store.chunks import FAILURES, read_status
-from gaugecool.store.layout import Layout
+from gaugecool.store.chunks import FAILURES
+from gaugecool.store.layout import STATISTICS, Layout
 from gaugecool.store.lease import STOPPED, Lease, Pulse
 from gaugecool.store.location import Location, Stopped, StorageError, StorePath, locate
+from gaugecool.store.publishing import publish
 from gaugecool.store.variables import bytes_of_a_point
 
 if TYPE_CHECKING:
@@ -30,14 +34,15 @@ CHECKPOINT_SECONDS = 120.0
 _OLD_STOP_REASON = f"{FAILURES}/driver"  # where format 1 kept it
 
 
-def layout_for(sweep: Sweep, location: Location | None) -> tuple[Layout, bool]:
-    """The layout that holds the sweep, and whether its store is new. Nothing is written."""
+def layout_for(sweep: Sweep, location: Location | None) -> tuple[Layout, Settings]:
+    """The layout that holds the sweep, and what the sweep asks of it. Nothing is written."""
     if not isinstance(sweep, Sweep):
         raise InputError("This is not a Sweep. Make one with Sweep(…) or Sweep.from_file(path).")
     stored = Layout.read(location) if location else None
     if stored is None:
-        return Layout(sweep._settings, chunk_shape(sweep._settings)), True
-    return stored.extended(sweep._settings, str(location)), False
+        return Layout.new(sweep._settings, chunk_shape(sweep._settings)), sweep._settings
+    request = stored.interpret(sweep._settings, sweep._given)
+    return stored.extended(request, str(location)), request
 
 
 def _retry_seconds() -> float:
@@ -70,11 +75,10 @@ def _checked_location(
 
 
 def _is_finished(sweep: Sweep, location: Location) -> bool:
-    layout, new = layout_for(sweep, location)
-    if new or layout.shape != Layout.of(location).shape:
+    (layout, request), stored = layout_for(sweep, location), Layout.read(location)
+    if stored is None or layout.shape != stored.shape:
         return False
-    status = read_status(location, layout)[0]
-    return not Plan.of(layout, layout.wanted(sweep._settings), status).missing.any()
+    return not Plan.read(location, layout, request).missing.any()
 
 
 @contextmanager
@@ -98,14 +102,14 @@ def _prepared(
     begun = False
     try:
         with Pulse(lease) as pulse:
-            layout, new = layout_for(sweep, location)
+            layout, request = layout_for(sweep, location)
             if lease:
                 roster.require_workers(lease)
                 for key in (STOPPED, _OLD_STOP_REASON):
                     lease.location.delete(key)
-                layout.publish(lease.location, new=new)
+                layout = publish(lease.location, layout)
             begun = True
-            yield Job(layout, layout.wanted(sweep._settings), lease, checkpoint), pulse
+            yield Job(layout, request, lease, checkpoint), pulse
     except BaseException as error:
         if lease:
             lease.release(stop_reason(error) if begun else None)
@@ -146,12 +150,19 @@ def requested_part(sweep: Sweep, store: StorePath) -> xr.Dataset:
     from gaugecool.store.reading import load
 
     dataset = load(store)
+    layout, request = layout_for(sweep, locate(store))
+    asked = {name: list(x) if isinstance(x, tuple) else x for name, x in request.items()}
     chosen = {
-        name: list(values)
-        for name, values in sweep.axes.items()
-        if dataset[name].values.tolist() != list(values)
+        name: value
+        for name, value in asked.items()
+        if name in layout.axes and dataset[name].values.tolist() != value
     }
-    recorded = Layout(sweep._settings, (), dataset.attrs["versions"]).attributes()
+    settings = {
+        key: value if key in STATISTICS else request[key]
+        for key, value in layout.settings.items()
+        if key in STATISTICS or key in request
+    }
+    recorded = replace(layout, settings=settings).attributes()
     return dataset.sel(chosen).assign_attrs(recorded)
 
 

@@ -1,4 +1,8 @@
-"""What a worker does with one chunk: read it, compute what is missing, write it. Safe to repeat."""
+"""What a worker does: a whole chunk that holds no results yet, or one part of any chunk.
+
+Both are safe to repeat, also at the same time: every copy of a task writes the same bits. Only the
+driver, of which there is one, rewrites a chunk that holds results.
+"""
 
 import threading
 import time
@@ -8,22 +12,34 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.kernels.sampling.schedule import Schedule
+from gaugecool.compute.goals import Goal
+from gaugecool.service.ledger import Ledger, Part, TaskSize, Twins
 from gaugecool.service.stopping import stoppable
 from gaugecool.spec.grid import Settings, shape_of
-from gaugecool.spec.points import Points
-from gaugecool.store.chunks import CHECKPOINTS, Chunk
-from gaugecool.store.lease import Lease, Stopped
-from gaugecool.store.location import StorageError
-from gaugecool.store.variables import Data, Status, blank, is_finished
+from gaugecool.store.chunks import CHECKPOINTS, PARTS, Chunk
+from gaugecool.store.lease import Lease
+from gaugecool.store.location import Stopped, StorageError
+from gaugecool.store.variables import Data, blank, is_finished
+
+
+@dataclass(frozen=True)
+class WholeChunk:
+    settings: Settings
+    goal: Goal
+    wanted: NDArray[np.bool_]
+    twins: Twins | None
+    size: TaskSize
+    seconds: float  # an estimate
+
+    def ledger(self, data: Data, wanted: NDArray[np.bool_]) -> Ledger:
+        return Ledger(self.settings, self.goal, data, wanted, self.twins, self.size)
 
 
 @dataclass(frozen=True)
 class Task:
     token: str
-    number: int
-    settings: Settings
-    wanted: NDArray[np.bool_]
+    number: int  # the task's own, under which it reports its progress
+    work: WholeChunk | Part
     checkpoint_seconds: float
     report_seconds: float  # between two reports of progress, or two looks at the lease
     # Without these the results are returned instead of stored.
@@ -36,40 +52,31 @@ class Outcome:
     computed: int = 0
     core_seconds: float = 0
     failure: str | None = None
-    data: Data | None = None
+    data: Data | None = None  # a part's summary, or a chunk that has no store
+    needs_rewriting: bool = False  # the chunk holds results, yet is damaged or incomplete
 
 
 def describe_failure(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"[:1000]
 
 
+def clear_side_files(chunk: Chunk) -> None:
+    for key in chunk.side_files(PARTS) + chunk.side_files(CHECKPOINTS):
+        chunk.location.delete(key)
+
+
 class _Work:
     def __init__(self, task: Task, stopping: threading.Event) -> None:
-        self.stopping = stopping
-        self.task, self.outcome, self.unsaved = task, Outcome(), False
+        self.task, self.stopping, self.outcome = task, stopping, Outcome()
         self.saved = self.reported = self.checked = time.monotonic()
+        self.unsaved: list[tuple[Part, Data]] = []
+        # Estimated seconds, of which `precision` may find that it needs more.
+        self.spent, self.expected, self.share = 0.0, task.work.seconds, 0.0
         self.require_lease()
-        shape = shape_of(task.settings)
-        data, damaged = (
-            task.chunk.read_all() if task.chunk else (blank(task.settings, shape), False)
-        )
-        self.data = data
-        self.missing = np.flatnonzero((task.wanted | damaged) & ~is_finished(data["status"]))
 
     def require_lease(self) -> None:
         if self.task.lease and not self.task.lease.is_held():
             raise Stopped(f"the lease on {self.task.lease.location} is not visible from here")
-
-    def flat(self, name: str) -> NDArray[np.generic]:
-        values = self.data[name]
-        return values.reshape(-1, *values.shape[self.task.wanted.ndim :])
-
-    def save_results(self) -> None:
-        if self.task.chunk and self.unsaved:
-            self.require_lease()
-            self.task.chunk.note_failure(self.outcome.failure)
-            self.task.chunk.write_all(self.data)
-            self.unsaved = False
 
     def should_stop(self) -> bool:
         if self.task.lease and time.monotonic() - self.checked > self.task.report_seconds:
@@ -78,58 +85,86 @@ class _Work:
                 return self.stopping.is_set() or not self.task.lease.impatient().is_held()
         return self.stopping.is_set()
 
-    def report(self, share: float) -> None:
+    def report(self, seconds: float) -> None:
         from distributed import get_worker
 
         if time.monotonic() - self.reported > self.task.report_seconds:
             self.reported = time.monotonic()
-            get_worker().log_event(self.task.token, (self.task.number, share))
+            self.share = max(self.share, (self.spent + seconds) / max(self.expected, 1e-12))
+            get_worker().log_event(
+                self.task.token, (self.task.number, float(float(min(self.share, 1))))
+            )
 
-    def compute(self, schedule: Schedule, points: Points, checkpoint: bytes | None) -> None:
+    def save(self, chunk: Chunk, key: str, checkpoint: bytes) -> None:
+        with suppress(StorageError):  # the next one may succeed, and the chains go on
+            chunk.location.with_patience(0).put(key, checkpoint)
+            while self.unsaved:
+                part, summary = self.unsaved[-1]
+                part.save(chunk, summary)
+                self.unsaved.pop()
+        self.saved = time.monotonic()
+
+    def compute(self, part: Part) -> Data:
         from gaugecool.compute.batches import Batch
 
-        batch, chunk = Batch(schedule, points), self.task.chunk
-        if checkpoint:
+        batch, chunk = Batch(part.schedule, part.points), self.task.chunk
+        key = part.file(chunk, CHECKPOINTS) if chunk else ""
+        if chunk and (checkpoint := chunk.location.get(key)):
             batch.restore(checkpoint)
         for share in batch.slices():
-            self.report((self.outcome.computed + share * len(points)) / len(self.missing))
+            self.report(share * part.seconds)
             stopping = self.should_stop()
             if chunk and (stopping or time.monotonic() - self.saved > self.task.checkpoint_seconds):
-                with suppress(StorageError):  # the next one may succeed, and the chains go on
-                    chunk.location.with_patience(0).put(
-                        chunk.side_file(CHECKPOINTS), batch.checkpoint()
-                    )
-                    self.save_results()
-                self.saved = time.monotonic()
+                self.save(chunk, key, batch.checkpoint())
             if stopping:
                 raise Stopped("the run has ended")
         self.outcome.core_seconds += batch.core_seconds
-        summary = batch.summary()
-        for name in self.data:
-            self.flat(name)[points.indices] = summary[name]
+        self.spent += part.seconds
+        return batch.summary()
 
-    def run(self) -> Outcome:
-        if not len(self.missing):
-            return self.outcome
-        from gaugecool.compute.batches import batches
+    def attempt(self, part: Part) -> Data | None:
+        try:
+            return self.compute(part)
+        except (Stopped, StorageError):
+            raise
+        except Exception as error:
+            self.outcome.failure = describe_failure(error)
+            return None
 
-        chunk, points = self.task.chunk, Points(self.task.settings, self.missing)
-        checkpoint = chunk.location.get(chunk.side_file(CHECKPOINTS)) if chunk else None
-        for schedule, positions in batches(points):
-            try:
-                self.compute(schedule, points[positions], checkpoint)
-            except Stopped:
-                raise
-            except Exception as error:
-                self.flat("status")[self.missing[positions]] = Status.FAILED
-                self.outcome.failure = describe_failure(error)
-            self.outcome.computed += len(positions)
-            self.unsaved = True
-        self.save_results()
+    def run_part(self, part: Part) -> Outcome:
+        self.outcome.data = summary = self.attempt(part)
+        if summary and (chunk := self.task.chunk):
+            part.save(chunk, summary)
+            chunk.location.delete(part.file(chunk, CHECKPOINTS))
+        return self.outcome
+
+    def run_whole(self, work: WholeChunk) -> Outcome:
+        chunk = self.task.chunk
         if chunk is None:
-            self.outcome.data = self.data
-        elif self.outcome.failure is None:
-            chunk.location.delete(chunk.side_file(CHECKPOINTS))
+            ledger = work.ledger(blank(work.settings, shape_of(work.settings)), work.wanted)
+        else:
+            data, damaged = chunk.read_all()
+            ledger = work.ledger(data, work.wanted)
+            if damaged.any() or is_finished(data["status"]).any():
+                return Outcome(needs_rewriting=bool(damaged.any()) or ledger.is_open)
+            ledger.recover(chunk)
+        while parts := ledger.next_parts():
+            self.expected = max(self.expected, self.spent + sum(part.seconds for part in parts))
+            for part in parts:
+                if (summary := self.attempt(part)) is None:
+                    ledger.fail(part)
+                else:
+                    ledger.accept(part, summary)
+                    self.unsaved.append((part, summary))
+        self.outcome.computed = ledger.computed
+        if chunk is None:
+            self.outcome.data = ledger.data
+        elif not is_finished(chunk.read_status()).any():  # or a copy of this task came first
+            self.require_lease()
+            chunk.note_failure(self.outcome.failure)
+            chunk.write_all(ledger.data)
+            if self.outcome.failure is None:
+                clear_side_files(chunk)
         return self.outcome
 
 
@@ -137,4 +172,7 @@ def run_chunk(task: Task) -> Outcome:
     with stoppable(task.token) as stopping:
         if stopping.is_set():
             raise Stopped("the run has ended")
-        return _Work(task, stopping).run()
+        work = _Work(task, stopping)
+        return (
+            work.run_part(task.work) if isinstance(task.work, Part) else work.run_whole(task.work)
+        )

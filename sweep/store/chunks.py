@@ -2,11 +2,19 @@
 
 This goes past zarr's array API, which reads a missing chunk as fill values without a word, and
 costs a millisecond or more for each chunk of each variable.
+
+Each variable has a file of its own, so finished points cannot change in one write. Their chunk's
+new content goes first into one file, the journal. While that exists it is the truth, and `status`
+shows the changing points as pending to readers who know nothing of it.
 """
 
+import io
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numcodecs import CRC32C, Zstd
@@ -14,17 +22,54 @@ from numpy.typing import NDArray
 
 from gaugecool.errors import RunError
 from gaugecool.spec.grid import Settings, shape_of
-from gaugecool.store.layout import RUN_FOLDER, Index, Layout
+from gaugecool.store import format1
+from gaugecool.store.layout import FORMAT_VERSION, RUN_FOLDER, Index, Layout
 from gaugecool.store.location import Location
-from gaugecool.store.variables import Data, Status, blank, inner_sizes, is_finished, variables_of
+from gaugecool.store.variables import (
+    Data,
+    Status,
+    Variable,
+    blank,
+    inner_sizes,
+    is_finished,
+    variables_of,
+    with_replicas,
+)
 
+Item, Result = TypeVar("Item"), TypeVar("Result")
 _COMPRESSOR, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
 FAILURES = f"{RUN_FOLDER}/failures"
 CHECKPOINTS = f"{RUN_FOLDER}/checkpoints"
+JOURNALS = f"{RUN_FOLDER}/journals"
+PARTS = f"{RUN_FOLDER}/parts"
+# One of these grows whenever a finished point takes more statistics.
+STAMP = ("time_per_replica", "replica_count")
 
 
 class DamagedChunk(RunError):
     """A chunk is missing, or fails its checksum."""
+
+
+def in_parallel(action: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """For many small reads or writes, which mostly wait."""
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(action, items))
+
+
+def packed(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    file = io.BytesIO()
+    # By place, since a user's observable may bear the name of one of savez's arguments.
+    np.savez(file, *arrays.values(), names=np.array(list(arrays)), allow_pickle=False)
+    return file.getvalue()
+
+
+def unpacked(content: bytes | None) -> Data | None:
+    """None if it is missing or damaged: the zip format has checksums."""
+    try:
+        saved = np.load(io.BytesIO(content or b""))
+        return {str(name): saved[f"arr_{place}"] for place, name in enumerate(saved["names"])}
+    except (zipfile.BadZipFile, ValueError, KeyError, OSError, EOFError, RuntimeError):
+        return None
 
 
 @dataclass(frozen=True)
@@ -35,72 +80,126 @@ class Chunk:
     index: Index
     full_shape: Index
     settings: Settings
+    version: int = FORMAT_VERSION
 
     @staticmethod
     def at(location: Location, layout: Layout, index: Index) -> "Chunk":
-        return Chunk(location, index, layout.chunks, layout.within(index))
+        return Chunk(location, index, layout.chunks, layout.within(index), layout.version)
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return variables_of(self.settings)
+
+    @cached_property
+    def shape(self) -> Index:
+        return shape_of(self.settings)
 
     def side_file(self, folder: str) -> str:
         return f"{folder}/{'-'.join(['c', *map(str, self.index)])}"
 
-    def _key(self, name: str) -> str:
-        return "/".join(
-            [name, "c", *map(str, self.index), *"0" * len(variables_of(self.settings)[name].dims)]
-        )
+    def side_files(self, folder: str) -> list[str]:
+        """Those of which a chunk may have several."""
+        prefix = f"{self.side_file(folder)}."
+        return sorted(key for key in self.location.keys(folder) if key.startswith(prefix))
 
-    def _padded(self, name: str) -> tuple[Index, tuple[Any, ...]]:
-        sizes = inner_sizes(self.settings)
-        inside = (*(slice(size) for size in shape_of(self.settings)), ...)
-        return (
-            *self.full_shape,
-            *(sizes[dim] for dim in variables_of(self.settings)[name].dims),
-        ), inside
+    def _key(self, name: str) -> str:
+        places = ["c", *map(str, self.index), *"0" * len(self.variables[name].dims)]
+        return f"{name}/{('/' if self.version == 1 else '.').join(places)}"
 
     def read(self, name: str) -> NDArray[Any]:
-        encoded, (shape, inside) = self.location.get(self._key(name)), self._padded(name)
+        """One variable as its file has it, whatever the status and the journal say."""
+        if self.version == 1 and name not in format1.VARIABLES:
+            return format1.derived(name, self.read, self.settings)
+        encoded, variable = self.location.get(self._key(name)), self.variables[name]
+        # A file from before or after a change of `replicas` tells its own count.
+        sizes = inner_sizes(self.settings) | {"replica": -1}
         try:
-            raw = _COMPRESSOR.decode(_CHECKSUM.decode(encoded or b""))
-            return (
-                np.frombuffer(raw, variables_of(self.settings)[name].dtype)
-                .reshape(shape)[inside]
-                .copy()
+            raw = np.frombuffer(
+                _COMPRESSOR.decode(_CHECKSUM.decode(encoded or b"")), variable.dtype
             )
+            padded = raw.reshape((*self.full_shape, *(sizes[dim] for dim in variable.dims)))
         except (RuntimeError, ValueError):
             raise DamagedChunk(
                 f"The chunk {self._key(name)} of {self.location} is "
                 f"{'missing' if encoded is None else 'damaged'}. Run the sweep again to repair it."
             ) from None
+        values = padded[(*map(slice, self.shape), ...)].copy()
+        if "replica" in variable.dims:
+            return with_replicas({name: values}, self.settings)[name]
+        return values
 
-    def write(self, name: str, values: NDArray[Any]) -> None:
-        shape, inside = self._padded(name)
-        padded = np.full(
-            shape, variables_of(self.settings)[name].fill, variables_of(self.settings)[name].dtype
-        )
-        padded[inside] = values
+    def write(self, name: str, values: NDArray[Any], *, durable: bool = False) -> None:
+        variable, sizes = self.variables[name], inner_sizes(self.settings)
+        shape = (*self.full_shape, *(sizes[dim] for dim in variable.dims))
+        padded = np.full(shape, variable.fill, variable.dtype)
+        padded[(*map(slice, self.shape), ...)] = values
         encoded = _CHECKSUM.encode(_COMPRESSOR.encode(padded.tobytes()))
-        self.location.put(self._key(name), bytes(encoded))
+        self.location.put(self._key(name), bytes(encoded), durable=durable)
 
     def read_status(self) -> NDArray[np.uint8]:
         """Without a sound status, nothing counts as finished."""
         try:
             return self.read("status")
         except DamagedChunk:
-            return np.zeros(shape_of(self.settings), np.uint8)
+            return np.zeros(self.shape, np.uint8)
+
+    def read_journal(self) -> Data | None:
+        saved = unpacked(self.location.get(self.side_file(JOURNALS)))
+        if saved is None:
+            return None
+        # A reader may know the store from before or after an extension.
+        shared = (*map(slice, map(min, self.shape, saved["status"].shape)), ...)
+        data = blank(self.settings, self.shape)
+        for name, values in with_replicas(saved, self.settings).items():
+            data[name][shared] = values[shared]
+        return data
 
     def read_all(self) -> tuple[Data, NDArray[np.bool_]]:
         """The sound results, and the points that were finished but are damaged."""
-        empty, status = blank(self.settings, shape_of(self.settings)), self.read_status()
-        finished = np.asarray(is_finished(status))
+        none = np.zeros(self.shape, bool)
+        if journal := self.read_journal():
+            return journal, none
+        finished = np.asarray(is_finished(self.read_status()))
         if not finished.any():
-            return empty, finished
+            return blank(self.settings, self.shape), none
         try:
-            return {name: self.read(name) for name in empty}, np.zeros_like(finished)
+            data = {name: self.read(name) for name in self.variables}
         except DamagedChunk:
-            return empty, finished
+            return blank(self.settings, self.shape), finished
+        if not finished.all():  # a write that was cut short has left values of pending points
+            for name in data.keys() - {"status"}:
+                data[name][~finished] = self.variables[name].fill
+        return data, none
 
-    def write_all(self, data: Data) -> None:
-        for name, values in data.items():  # in the declared order, which ends with `status`
-            self.write(name, values)
+    def _changing(self, data: Data, finished: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The finished points for which `data` has other values. A repair may change any."""
+        try:
+            differ = [self.read(name) != data[name] for name in (*STAMP, "reason")]
+        except DamagedChunk:
+            return finished
+        return np.asarray(finished & np.any(differ, axis=0))
+
+    def write_all(self, data: Data, *, repair: bool = False) -> None:
+        """However this is cut short, each point is whole: as it was, or as it is to be."""
+        status = self.read_status()
+        finished = np.asarray(is_finished(status))
+        changing = finished if repair or not finished.any() else self._changing(data, finished)
+        journal = self.side_file(JOURNALS)
+        journaled = bool(changing.any()) or self.location.get(journal) is not None
+        if journaled:
+            self.location.put(journal, packed(data), durable=True)
+            self.write("status", np.where(changing, Status.PENDING, status), durable=True)
+        # A power cut may cost new points, but never those that the chunk held before.
+        durable = journaled or bool(finished.any())
+        names = [name for name in data if name != "status"]
+        if durable:
+            in_parallel(lambda name: self.write(name, data[name], durable=True), names)
+        else:
+            for name in names:
+                self.write(name, data[name])
+        self.write("status", data["status"], durable=durable)  # it vouches for all the others
+        if journaled:
+            self.location.delete(journal)
 
     def note_failure(self, reason: str | None) -> None:
         if reason is None:
@@ -113,26 +212,31 @@ class Chunk:
         status = self.read_status()
         status[points & ~is_finished(status)] = Status.FAILED
         self.note_failure(reason)
-        self.write("status", status)
+        self.write("status", status, durable=True)
+
+
+def stored_chunks(location: Location, layout: Layout) -> list[Index]:
+    """The chunks that have a status."""
+    stored = {key.removeprefix("status/") for key in location.keys("status")}
+    separator = "/" if layout.version == 1 else "."
+    indices = np.ndindex(layout.chunk_counts)
+    return [index for index in indices if separator.join(["c", *map(str, index)]) in stored]
 
 
 def read_status(location: Location, layout: Layout) -> tuple[NDArray[np.uint8], int]:
     """The status of every point, in stored order, and the number of damaged status chunks."""
-    status = np.zeros(layout.shape, np.uint8)
-    stored = {key.removeprefix("status/") for key in location.keys("status")}
+    status, journals = np.zeros(layout.shape, np.uint8), set(location.keys(JOURNALS))
 
     def damaged(index: Index) -> bool:
+        chunk = Chunk.at(location, layout, index)
+        journal = chunk.read_journal() if chunk.side_file(JOURNALS) in journals else None
         try:
-            status[layout.region(index)] = Chunk.at(location, layout, index).read("status")
+            status[layout.region(index)] = journal["status"] if journal else chunk.read("status")
         except DamagedChunk:
             return True
         return False
 
-    indices = (
-        i for i in np.ndindex(layout.chunk_counts) if "/".join(["c", *map(str, i)]) in stored
-    )
-    with ThreadPoolExecutor(16) as pool:
-        return status, sum(pool.map(damaged, indices))
+    return status, sum(in_parallel(damaged, stored_chunks(location, layout)))
 
 
 def failure_reasons(location: Location) -> list[str]:

@@ -1,13 +1,15 @@
 """A store's shape: its grid in stored order, its chunks, and the zarr metadata that says so.
 
-Values are only ever appended to an axis, so no result moves. The root zarr.json describes the
-whole store, and writing it is the one step that commits a creation or an extension.
+Values are only ever appended to an axis, so no result moves. One small record describes the whole
+store, and writing it is the step that commits a creation or an extension. It lies in the run's
+folder, because xarray replaces the root's attributes, and hands them on to every copy.
 """
 
 from __future__ import annotations
 
 import json
 import math
+import uuid
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -23,10 +25,13 @@ from gaugecool.store.coordinates import coordinates, dims_of
 from gaugecool.store.location import Location, StorageError
 from gaugecool.store.variables import inner_sizes, variables_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ROOT = "zarr.json"
 RUN_FOLDER = "_run"
+RECORD = f"{RUN_FOLDER}/{ROOT}"
 COORDINATE_CHUNK = 4096
+# Keys that say how much to run, and not what.
+STATISTICS = ("time", "replicas", "precision")
 Index = tuple[int, ...]
 
 
@@ -35,11 +40,47 @@ def _package_versions() -> str:
     return json.dumps({package: version(package) for package in packages})
 
 
+def _attributes(document: bytes | None) -> dict[str, Any]:
+    try:
+        return dict(json.loads(document or b"")["attributes"])
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
+def greater_statistics(first: Settings, second: Settings) -> dict[str, Any]:
+    """The most that either asks for. None for a key that is then left out."""
+    both = first, second
+    times, precisions = ([x[key] for x in both if key in x] for key in ("time", "precision"))
+    return {
+        "time": max(times) if len(times) == len(both) else None,
+        "replicas": max(x["replicas"] for x in both),
+        "precision": min(precisions, default=None),
+    }
+
+
 @dataclass(frozen=True)
 class Layout:
     settings: Settings
     chunks: Index
     versions: str = ""
+    identity: str = ""  # drawn at creation; a store that began in format 1 has none
+    version: int = FORMAT_VERSION
+    first_time: float | None = None  # `time` at creation, if it has grown since
+
+    @staticmethod
+    def new(settings: Settings, chunks: Index) -> Layout:
+        return Layout(settings, chunks, identity=uuid.uuid4().hex)
+
+    @property
+    def traced_time(self) -> float:
+        """The measured time that traces cover. It stays as it is when `time` grows."""
+        return float(self.first_time or self.settings["time"]) if self.settings["trace"] else 0.0
+
+    def labels(self) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
+        labels = coordinates(self.settings)
+        if self.traced_time:
+            labels["t"] = coordinates({**self.settings, "time": self.traced_time})["t"]
+        return labels
 
     @cached_property
     def axes(self) -> dict[str, tuple[Any, ...]]:
@@ -69,15 +110,25 @@ class Layout:
         """Which values of each axis a request asks for."""
         return [np.isin(values, request.get(name, values)) for name, values in self.axes.items()]
 
+    def interpret(self, request: Settings, given: frozenset[str]) -> Settings:
+        """What a request means here. In format 1, links that named no scheme took Euler steps."""
+        old_links = not self.identity and self.settings["model"] == "links"
+        if old_links and "scheme" not in given and self.settings.get("scheme") == "euler":
+            return {**request, "scheme": "euler"}
+        return request
+
     def extended(self, request: Settings, name: str) -> Layout:
-        """With the request's new values appended. Any other difference is refused."""
+        """With the request's new values and greater statistics. Other differences are refused."""
         settings: dict[str, Any] = {}
+        statistics = greater_statistics(self.settings, request)
         for key in {**self.settings, **request}:
             old, new = self.settings.get(key), request.get(key)
             asked = new if isinstance(new, tuple) else (new,)
             # These two come and go with the value "gradient" on the cooling axis.
             optional = key in ("alpha", "iterations")
-            if isinstance(old, tuple) and (new is not None or optional):
+            if key in STATISTICS:
+                settings[key] = statistics[key]
+            elif isinstance(old, tuple) and (new is not None or optional):
                 known = {*old, None}
                 settings[key] = (*old, *(value for value in asked if value not in known))
             elif asked == (old,) or (optional and new is None):
@@ -88,16 +139,20 @@ class Layout:
                 raise InputError(
                     f"{name} holds another sweep: {key} is {describe(old)} there, and "
                     f"{describe(new)} here. Only a key that is already an axis can take more "
-                    "values. Use the stored value, or a new store."
+                    "values, and only time, replicas and precision can change. Use the stored "
+                    "value, or a new store."
                 )
         settings = {key: value for key, value in settings.items() if value is not None}
+        if settings.keys() == request.keys():
+            settings = {key: settings[key] for key in request}
         check_size(settings)
-        return replace(self, settings=settings)
+        grown = self.traced_time and settings["time"] > self.traced_time
+        return replace(self, settings=settings, first_time=self.traced_time if grown else None)
 
     def attributes(self) -> dict[str, Any]:
         return {
             "title": "Complex Langevin sweep of the Polyakov chain, by gaugecool",
-            "format_version": FORMAT_VERSION,
+            "format_version": self.version,
             "sweep": to_json(self.settings),
             "versions": self.versions or _package_versions(),
         }
@@ -109,9 +164,13 @@ class Layout:
 
         files: dict[str, Any] = {}
         described = self.attributes() | {"chunks": list(self.chunks)}
-        root = zarr.create_group(zarr.storage.MemoryStore(files), attributes=described)
-        options: dict[str, Any] = {"compressors": [ZstdCodec(level=1), Crc32cCodec()]}
-        labels = coordinates(self.settings)
+        store = zarr.storage.MemoryStore(files)
+        root = zarr.create_group(store, zarr_format=3, attributes=described)
+        options: dict[str, Any] = {
+            "compressors": [ZstdCodec(level=1), Crc32cCodec()],
+            "chunk_key_encoding": {"name": "default", "separator": "."},  # so, no folders
+        }
+        labels = self.labels()
         for name, (values, attributes) in labels.items():
             root.create_array(
                 name,
@@ -120,10 +179,12 @@ class Layout:
                 dtype=str if values.dtype.kind == "U" else values.dtype,
                 dimension_names=dims_of(self.settings, name, values),
                 attributes=dict(attributes),
-                config={"write_empty_chunks": True},
+                config={"write_empty_chunks": True, "order": "C"},
                 **options,
             )[...] = values
-        scalars = " ".join(name for name, (values, _) in labels.items() if not values.ndim)
+        besides = [
+            x for x, (values, _) in labels.items() if dims_of(self.settings, x, values) != (x,)
+        ]
         sizes = inner_sizes(self.settings)
         for name, variable in variables_of(self.settings).items():
             inner = tuple(sizes[dim] for dim in variable.dims)
@@ -134,7 +195,7 @@ class Layout:
                 dtype=variable.dtype,
                 fill_value=variable.fill,
                 dimension_names=(*self.axes, *variable.dims),
-                attributes=variable.attributes | ({"coordinates": scalars} if scalars else {}),
+                attributes=variable.attributes | {"coordinates": " ".join(besides)},
                 **options,
             )
         documents = {key: buffer.to_bytes() for key, buffer in files.items()}
@@ -147,38 +208,51 @@ class Layout:
         summary = {"kind": "inline", "must_understand": False, "metadata": members}
         whole = json.loads(documents[ROOT]) | {"consolidated_metadata": summary}
         # As a group, the folder for leases and checkpoints is no stranger to zarr.
-        run_group = b'{"zarr_format": 3, "node_type": "group"}'
-        return documents | {f"{RUN_FOLDER}/{ROOT}": run_group, ROOT: json.dumps(whole).encode()}
+        record = described | {"identity": self.identity, "first_time": self.first_time}
+        run_group = {"zarr_format": 3, "node_type": "group", "attributes": record}
+        return documents | {
+            RECORD: json.dumps(run_group).encode(),
+            ROOT: json.dumps(whole).encode(),
+        }
 
     def publish(self, location: Location, *, new: bool) -> None:
-        """Write whatever differs. A new store's root comes first, to mark the folder as ours."""
+        """Write whatever differs. A new store's record comes first, to mark the folder as ours."""
         documents = self._documents()
-        for key in sorted(documents, key=lambda key: (key == ROOT) != new):
+        ranks = {RECORD: -2, ROOT: -1} if new else {RECORD: 1, ROOT: 2}
+        for key in sorted(documents, key=lambda key: ranks.get(key, 0)):
             if location.get(key) != documents[key]:
-                location.put(key, documents[key], durable=key == ROOT)
+                location.put(key, documents[key], durable=key in ranks)
 
     @staticmethod
     def read(location: Location) -> Layout | None:
         """None if nothing is there yet."""
         try:
-            text = location.get(ROOT)
+            # Listed first, so that a store which a rival is just making is never a stranger's.
+            empty = not location.get(ROOT) and all(
+                key.startswith(f"{RUN_FOLDER}/") for key in location.keys(limit=50)
+            )
+            record, root = (_attributes(location.get(key)) for key in (RECORD, ROOT))
         except StorageError as error:
             raise InputError(str(error)) from None
-        if text is None and all(
-            key.startswith(f"{RUN_FOLDER}/") for key in location.keys(limit=50)
-        ):
+        if empty and not record:
             return None
         try:
-            root = json.loads(text or location.get(ROOT) or b"")  # a rival may have just made it
-            attributes = root["attributes"]
-            if attributes["format_version"] > FORMAT_VERSION:
+            newest = max(attributes.get("format_version", 0) for attributes in (record, root))
+            if newest > FORMAT_VERSION:
                 raise InputError(
-                    f"{location} has format version {attributes['format_version']}, and this "
-                    f"gaugecool reads up to {FORMAT_VERSION}. Upgrade gaugecool."
+                    f"{location} has format version {newest}, and this gaugecool reads up to "
+                    f"{FORMAT_VERSION}. Upgrade gaugecool."
                 )
-            settings = from_json(attributes["sweep"])
-            return Layout(settings, tuple(attributes["chunks"]), attributes["versions"])
-        except (KeyError, TypeError, json.JSONDecodeError, UnicodeDecodeError):
+            found = record or root  # format 1 has only the root
+            return Layout(
+                from_json(found["sweep"]),
+                tuple(found["chunks"]),
+                found["versions"],
+                found.get("identity", ""),
+                found["format_version"],
+                found.get("first_time"),
+            )
+        except (KeyError, TypeError, json.JSONDecodeError):
             pass
         raise InputError(
             f"{location} holds something else: it is not a gaugecool store, or its {ROOT} was "

@@ -17,12 +17,12 @@ from gaugecool.errors import InputError, SweepWarning
 from gaugecool.spec.grid import axis_order
 from gaugecool.store import copies
 from gaugecool.store.archive import Archive
-from gaugecool.store.chunks import Chunk, read_status
-from gaugecool.store.coordinates import coordinates, dims_of
+from gaugecool.store.coordinates import dims_of
 from gaugecool.store.foreign import is_copy
 from gaugecool.store.layout import Layout
 from gaugecool.store.location import Location, StorageError, StorePath, locate
 from gaugecool.store.lookup import findable
+from gaugecool.store.snapshot import Snapshot
 from gaugecool.store.variables import inner_sizes, is_finished, variables_of
 
 
@@ -31,13 +31,13 @@ class _SortedVariable:
 
     def __init__(
         self,
-        location: Location,
-        layout: Layout,
+        snapshot: Snapshot,
         name: str,
         orders: list[NDArray[np.intp]],
         finished: NDArray[np.bool_],
     ) -> None:
-        self._location, self._layout, self._name = location, layout, name
+        layout = snapshot.layout
+        self._snapshot, self._layout, self._name = snapshot, layout, name
         self._orders, self._finished = orders, finished
         self._variable = variables_of(layout.settings)[name]
         sizes = inner_sizes(layout.settings)
@@ -55,8 +55,7 @@ class _SortedVariable:
             finished = np.asarray(self._finished[layout.region(index)])
             inside = np.ix_(*(stored[d][spots[d]] % layout.chunks[d] for d in range(rank)))
             if finished[inside].any():
-                values = Chunk.at(self._location, layout, index).read(self._name)
-                values[~finished] = self._variable.fill
+                values = self._snapshot.read(index, self._name)
                 result[np.ix_(*spots)] = values[inside]
         return np.asarray(result[(slice(None),) * rank + key[rank:]])
 
@@ -84,7 +83,7 @@ def as_dataset(layout: Layout, arrays: dict[str, Any]) -> xr.Dataset:
     }
     labels = {
         name: (dims_of(layout.settings, name, values), values, attributes)
-        for name, (values, attributes) in coordinates(layout.settings).items()
+        for name, (values, attributes) in layout.labels().items()
     }
     return findable(xr.Dataset(variables, labels, layout.attributes()))
 
@@ -120,7 +119,8 @@ def load(store: StorePath) -> xr.Dataset:
 
 def _load_store(location: Location) -> xr.Dataset:
     layout = Layout.of(location)
-    status, damaged = read_status(location, layout)
+    snapshot = Snapshot.of(location, layout)
+    status, damaged = snapshot.status, snapshot.damaged
     if damaged:
         warnings.warn(
             f"{damaged} status chunks of {location} are damaged, and their points count as "
@@ -131,7 +131,7 @@ def _load_store(location: Location) -> xr.Dataset:
     orders = [axis_order(name, values) for name, values in layout.axes.items()]
     finished = np.asarray(is_finished(status))
     arrays = {
-        name: _SortedVariable(location, layout, name, orders, finished).lazy()
+        name: _SortedVariable(snapshot, name, orders, finished).lazy()
         for name in variables_of(layout.settings)
         if name != "status"
     }

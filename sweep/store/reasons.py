@@ -95,4 +95,9 @@ REASONS = {
         "stabilization has moved the observables: the boundary term is not zero",
         f"{_COOL_MORE} {_OR_GIVE_UP}",
     ),
+    "imprecise": Reason(
+        Verdict.SHORT,
+        "the time ran out before the precision was reached",
+        "Use a longer time or more replicas, which add to what is there.",
+    ),
 }

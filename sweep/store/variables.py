@@ -180,6 +180,13 @@ VARIABLES = {
         "trace of the eigenvalues of P, in no fixed order",
         "replica_first",
     ),
+    "time_per_replica": Variable(
+        (), _REAL, "time", "the `time` that the point has been run for", "derived"
+    ),
+    "replica_count": Variable((), _COUNT, "replicas", "the replicas that it has", "derived"),
+    "segments": Variable(
+        (), _COUNT, "segments", "independent runs in a replica, each with its burn-in", "derived"
+    ),
     # Last, because it is written last: it vouches for all the others.
     "status": Variable(
         (), _FLAG, "status", "how far the point has come", "max", Status.__members__
@@ -253,6 +260,20 @@ def blank(settings: Settings, shape: tuple[int, ...]) -> Data:
         )
         for name, variable in variables_of(settings).items()
     }
+
+
+def with_replicas(data: Data, settings: Settings) -> Data:
+    """Cut the dimension `replica` to the settings' count, or pad it with fill values."""
+    variables, count, fitted = variables_of(settings), settings["replicas"], dict(data)
+    for name, values in data.items():
+        if name in variables and "replica" in (dims := variables[name].dims):
+            axis = values.ndim - len(dims)  # it is the first beyond the grid's
+            if values.shape[axis] != count:
+                shape = (*values.shape[:axis], count, *values.shape[axis + 1 :])
+                shared = (*[slice(None)] * axis, slice(min(count, values.shape[axis])))
+                fitted[name] = np.full(shape, variables[name].fill, values.dtype)
+                fitted[name][shared] = values[shared]
+    return fitted
 
 
 def bytes_of_a_point(settings: Settings) -> int:
