@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gaugecool import cooling, plot, theory
     from gaugecool.analysis.exporting import export
     from gaugecool.analysis.extrapolation import extrapolate
+    from gaugecool.analysis.least_cooling import least_cooling
     from gaugecool.analysis.localization import localization
     from gaugecool.analysis.selection import find_boundary
     from gaugecool.service.monitoring import cancel, status
@@ -31,6 +32,7 @@ __all__ = [
     "export",
     "extrapolate",
     "find_boundary",
+    "least_cooling",
     "load",
     "localization",
     "plot",
@@ -47,6 +49,7 @@ _HOMES = {
     "export": "analysis.exporting",
     "extrapolate": "analysis.extrapolation",
     "find_boundary": "analysis.selection",
+    "least_cooling": "analysis.least_cooling",
     "load": "store.reading",
     "localization": "analysis.localization",
     "run": "service.running",

@@ -15,12 +15,14 @@ from processes import GAUGECOOL, command, snapshot, write_sweep
 import gaugecool as gc
 from gaugecool.analysis.tables import with_error
 from gaugecool.service.monitoring import forecast
+from gaugecool.spec.files import examples
 
 SMALL = {"A": [0, 1], "B": [0.2, 2], "model": "eigenvalues", "time": 1000}
 
 
-def test_the_default_map(tmp_path):
-    output = command("map", "--out", tmp_path).stdout
+@pytest.mark.slow
+def test_the_plain_map(tmp_path):
+    output = command("map", examples()["map"], "--out", tmp_path).stdout
     assert "0 of 258 points inside the proven region escaped" in output
     assert "0 of 277 points inside the sharp curve escaped" in output
     table = pd.read_csv(tmp_path / "boundary.csv")
@@ -37,7 +39,7 @@ def test_a_map_of_links_keeps_the_other_axes(tmp_path):
     table = pd.read_csv(tmp_path / "map" / "boundary.csv")
     assert (list(table)[:3], len(table)) == (["A", "N", "alpha"], 8)
     ds = gc.load(tmp_path / "map" / "map.zarr")
-    assert [ax.get_title() for ax in gc.plot.localization_map(ds).axes][-1] == "N = 2, α = 5"
+    assert table.b_selection.isnull().all()
     found = gc.localization(ds)
     assert found.localized.sel(B=0).all()
     assert found.b_observed.dims == ("A", "N", "alpha")
@@ -99,7 +101,6 @@ def test_bad_input_exits_with_2_and_touches_nothing(tmp_path, store):
         write_sweep(tmp_path, SMALL),
         write_sweep(tmp_path, SMALL | {"replica": 1}, "bad.toml"),
     )
-    su3 = write_sweep(tmp_path, SMALL | {"group": "SU(3)"}, "su3.toml")
     (tmp_path / "map.png").write_text("mine")
     before = snapshot(tmp_path)
     for *arguments, words in [
@@ -111,7 +112,7 @@ def test_bad_input_exits_with_2_and_touches_nothing(tmp_path, store):
         ("run", good, "--out", store, "--workers", 0, "--workers"),
         ("run", good, "--out"),
         ("map", good, "--out", tmp_path, "would be overwritten"),
-        ("map", su3, "--out", store, "SU(2)"),
+        ("map", good, "--out", store, "--x", "mu", "Choose from: A, B"),
         ("show", store, "no store"),
         ("example", "nothing", "links-map"),
     ]:
@@ -145,7 +146,9 @@ def test_plot_draws_what_fits(tmp_path, store, keys, count):
     assert "Warning" not in done.stderr
 
 
-@pytest.mark.parametrize("name", gc.plot.__all__)
+@pytest.mark.parametrize(
+    "name", ["boundary_terms", "cloud", "delta_f", "histogram", "localization_map", "observables"]
+)
 def test_plots_take_an_ax(name):
     ds, figure = gc.run(gc.Sweep(**SMALL, trace=20), progress=False), Figure()
     ax = figure.add_subplot()

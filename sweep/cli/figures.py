@@ -1,43 +1,89 @@
 """The commands that fill a folder with figures."""
 
+from collections.abc import Callable
+from typing import Any
+
 import click
 
 from gaugecool.cli.options import POSITIVE, cluster_options, require_success
 from gaugecool.errors import InputError
 
 
+def figure_options(command: Callable[..., None]) -> Callable[..., None]:
+    kinds = click.Choice(["png", "pdf", "svg"], case_sensitive=False)
+    for option in (
+        click.option("--title", metavar="TEXT", help='In place of the fixed keys; "" for none.'),
+        click.option("--width", metavar="W", help="column, page, or a number of inches."),
+        click.option("--format", type=kinds, default="png", help="The kind of file [png]."),
+        click.option(
+            "--select",
+            multiple=True,
+            metavar="KEY=VALUES",
+            help="Draw only N=4, or N=1,4, or B=0:0.5. Give it once for each key.",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
 @click.command("map")
-@click.argument("file", required=False)
-@click.option("--out", metavar="DIR", required=True, help="For map.png, boundary.csv, map.zarr.")
-@click.option(
-    "--threshold", type=POSITIVE, default=3.0, metavar="Y", help="y that is an escape [3]."
-)
+@click.argument("source", metavar="[FILE or STORE]", required=False)
+@click.option("--out", metavar="DIR", help="For the map, its tables, and map.zarr.")
+@click.option("--x", metavar="KEY", help="The axis across [the longest couplings].")
+@click.option("--y", metavar="KEY", help="The axis up.")
+@click.option("--rate", type=POSITIVE, metavar="R", help="Localized below this rate [1e-6].")
+@click.option("--threshold", type=POSITIVE, metavar="Y", help="y that is an escape [3].")
+@click.option("--dry-run", is_flag=True, help="Print the cost and the panels, and stop.")
+@figure_options
 @cluster_options
 def map_(
-    file: str | None, out: str, threshold: float, workers: int | None, scheduler: str | None
+    source: str | None, dry_run: bool, workers: int | None, scheduler: str | None, **options: Any
 ) -> None:
-    """Map where SU(2) chains stay localized, against the theory."""
-    from gaugecool.commands.mapping import make_map
-    from gaugecool.spec.files import examples
-    from gaugecool.spec.sweep import Sweep
+    """Map where chains escape, and where results can be believed.
 
-    if not threshold > 0:
-        raise InputError("--threshold is not a number. Give a distance in y, like 3.")
-    sweep = Sweep.from_file(examples()["map"] if file is None else file)
-    text, failures = make_map(sweep, out, threshold, scheduler, workers)
+    It runs the sweep in FILE, or draws the results in a STORE or an export. With neither, it maps
+    the escape rate of SU(2), which is `gaugecool example rates`.
+    """
+    from gaugecool.commands.folders import Look
+    from gaugecool.commands.mapping import Request, make_map
+
+    look = Look(*(options.pop(name) for name in ("format", "width", "title")))
+    text, failures = make_map(source, Request(look=look, **options), dry_run, scheduler, workers)
     click.echo(text)
     require_success(failures)
+
+
+def _powers(texts: tuple[str, ...]) -> list[int]:
+    try:
+        return [int(entry) for text in texts for entry in text.replace("−", "-").split(",")]
+    except ValueError:
+        raise InputError("--k takes whole numbers. Write it as in --k 1,2,-1.") from None
 
 
 @click.command()
 @click.argument("store")
 @click.option("--out", metavar="DIR", required=True, help="For the figures.")
-def plot(store: str, out: str) -> None:
-    """Draw every figure that fits STORE."""
+@click.option("--x", metavar="KEY", help="The axis of the curves [the longest].")
+@click.option("--k", multiple=True, metavar="POWERS", help="The powers in tr P^k, as in 1,2 [1].")
+@figure_options
+def plot(
+    store: str, out: str, x: str | None, k: tuple[str, ...], select: tuple[str, ...], **look: Any
+) -> None:
+    """Draw every figure that fits STORE, or the part of it that you select."""
+    from gaugecool.commands.folders import Look
     from gaugecool.commands.gallery import draw_all
 
-    for path in draw_all(store, out):
-        click.echo(path)
+    partial = False
+    for path, left_out in draw_all(store, out, select, x, _powers(k), Look(**look)):
+        if path:
+            click.echo(path)
+        if left_out:
+            click.echo(f"  {left_out}", err=True)
+            partial = True
+    if partial:
+        click.echo(
+            "Choose the part to draw with --select KEY=VALUES, and its axis with --x.", err=True
+        )
 
 
 @click.command()

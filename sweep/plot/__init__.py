@@ -1,10 +1,24 @@
-"""Figures of a sweep's results. Each function takes an optional `ax`, and returns the figure.
+"""Figures of a sweep's results, at a journal's size. Each function returns the figure.
 
-Given an `ax`, a function draws one panel: select from the Dataset first, with `ds.sel(…)`.
+All take `width` ("column", "page", or inches) and `title` (by default the fixed keys, and "" for
+none). Given an `ax`, a function draws one panel there. Choose what is drawn with `ds.sel(…)`:
+a figure that cannot hold every curve says what it left out. PDF and SVG keep their text as text.
 """
 
-from gaugecool.plot.curves import boundary_terms, delta_f, histogram, observables
-from gaugecool.plot.maps import localization_map
+from gaugecool.plot.averages import observables
+from gaugecool.plot.curves import boundary_terms, delta_f, histogram
+from gaugecool.plot.maps import localization_map, map_pages
 from gaugecool.plot.plane import cloud
+from gaugecool.plot.rates import escape_rates, least_cooling
 
-__all__ = ["boundary_terms", "cloud", "delta_f", "histogram", "localization_map", "observables"]
+__all__ = [
+    "boundary_terms",
+    "cloud",
+    "delta_f",
+    "escape_rates",
+    "histogram",
+    "least_cooling",
+    "localization_map",
+    "map_pages",
+    "observables",
+]

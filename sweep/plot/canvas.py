@@ -1,81 +1,167 @@
-"""What all figures share: panels, colours, labels. No global matplotlib state is touched."""
+"""What all figures share: size, fonts, colours, legend. matplotlib's settings stay as they were."""
 
+import functools
 import io
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
-import numpy as np
-import xarray as xr
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from gaugecool.errors import InputError
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_SYMBOLS = {"alpha": "α", "beta": "β", "kappa": "κ", "mu": "μ"}
+# Okabe and Ito's colours and two of Tol's, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
+MARKERS = "osD^vPXh"
+GREY = "0.25"
+WIDTHS = {"column": 3.375, "page": 7.0}  # in inches, as in the Physical Review
+Width = str | float | None
+
+_TEXT, _SMALL = 8, 7
+_STYLE: dict[Any, Any] = {
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "svg.fonttype": "none",
+    "text.usetex": False,
+    "font.size": _TEXT,
+    "axes.titlesize": _TEXT,
+    "axes.labelsize": _TEXT,
+    "axes.titlepad": 4,
+    "axes.linewidth": 0.6,
+    "hatch.linewidth": 0.4,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7,
+    "legend.fontsize": _SMALL,
+    "legend.title_fontsize": _SMALL,
+    **{f"{axis}tick.labelsize": _SMALL for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    **{f"{axis}tick.major.size": 2.5 for axis in "xy"},
+    **{f"{axis}tick.minor.width": 0.4 for axis in "xy"},
+    **{f"{axis}tick.minor.size": 1.5 for axis in "xy"},
+}
+_LETTER, _LINE = 0.0076, 0.021  # a letter's width and a line's height, in inches for each point
+
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
 
 
-class NotebookFigure(Figure):
-    """Shows itself in a notebook, where pyplot may never have been loaded."""
+class JournalFigure(Figure):
+    """Keeps its fonts when saved, and shows itself in a notebook that has not loaded pyplot."""
+
+    left_out = ""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         file = io.BytesIO()
-        self.savefig(file, format="png", dpi=100)
+        self.savefig(file, format="png", dpi=150)
         return file.getvalue()
 
 
-def symbol(key: str) -> str:
-    return _SYMBOLS.get(key, key)
+def styled(draw: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Draw in our style, unless it is into the user's own `ax`."""
+
+    @functools.wraps(draw)
+    def in_style(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with matplotlib.rc_context(_STYLE if options.get("ax") is None else {}):
+            return draw(*arguments, **options)
+
+    return in_style
 
 
-def label(point: xr.Dataset, dims: Sequence[str]) -> str:
-    values = {dim: point[dim].item() for dim in dims}
-    return ", ".join(v if isinstance(v, str) else f"{symbol(k)} = {v:g}" for k, v in values.items())
+def inches(width: Width, default: str = "column") -> float:
+    try:
+        size = float(WIDTHS.get(str(width or default).lower(), width))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        size = math.nan
+    if not 2 <= size <= 30:
+        raise InputError(f'width = {width!r} is no width. Use "column", "page", or 2 to 30 inches.')
+    return size
 
 
-def count(ds: xr.Dataset, dims: Sequence[str]) -> int:
-    return math.prod(ds.sizes[dim] for dim in dims)
+def key(label: str, line: str = "none", **style: Any) -> Line2D:
+    """An entry of a legend."""
+    return Line2D([], [], label=label, linestyle=line, **{"color": GREY} | style)
 
 
-def slices(ds: xr.Dataset, dims: Sequence[str], most: int) -> Iterator[xr.Dataset]:
-    """Each combination of the dims, or `most` of them, evenly spread."""
-    total = count(ds, dims)
-    for flat in np.unique(np.linspace(0, total - 1, min(total, most)).round().astype(int)):
-        index = np.unravel_index(flat, [ds.sizes[dim] for dim in dims]) if dims else ()
-        yield ds.isel(dict(zip(dims, index, strict=True)))
+def _wrapped(text: str, width: float, size: float) -> str:
+    letters = int(width / (size * _LETTER))
+    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
 
 
-def selection_note(ds: xr.Dataset, dims: Sequence[str], most: int) -> str:
-    return f"{most} of {count(ds, dims):,} shown" if count(ds, dims) > most else ""
+class Sheet:
+    """A table of panels, with a heading above and a legend below; or the user's one `ax`."""
 
+    def __init__(
+        self,
+        ax: Axes | None,
+        width: float,
+        rows: int = 1,
+        columns: int = 1,
+        *,
+        aspect: float = 0.68,
+        **share: Any,
+    ) -> None:
+        self.ours, self.width = ax is None, width
+        self.figure: Any
+        if ax is not None:
+            if rows * columns > 1:
+                raise InputError(
+                    f"This takes {rows * columns} panels, and `ax` is one. Select with ds.sel(…)."
+                )
+            self.figure, self.axes = ax.get_figure(root=True), [ax]
+            return
+        height = rows * min(aspect * width / columns, 7.6 / rows) + 0.3
+        self.figure = JournalFigure((width, height), dpi=300, layout="constrained")
+        self.axes = list(self.figure.subplots(rows, columns, squeeze=False, **share).flat)
+        for panel in self.axes:
+            panel.tick_params(labelsize=_SMALL)
 
-def panels(
-    ax: Axes | None, number: int = 1, columns: int = 0, size: tuple[float, float] = (7.2, 4)
-) -> tuple[Figure, list[Any]]:
-    if ax is not None:
-        if number > 1:
-            raise InputError(f"This takes {number} panels, and `ax` is one. Select with ds.sel(…).")
-        return ax.get_figure(root=True), [ax]  # type: ignore[return-value]
-    columns = columns or math.ceil(math.sqrt(number))
-    rows = math.ceil(number / columns)
-    figure = NotebookFigure(
-        (size[0] * columns, size[1] * rows + 0.5), dpi=150, layout="constrained"
-    )
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(number)]
+    def finish(self, handles: Sequence[Any], heading: str = "", left_out: str = "") -> Figure:
+        """`left_out` heads the legend, so that it stays in a figure that has no title."""
+        if not self.ours:
+            if handles or left_out:
+                self.axes[0].legend(
+                    handles=handles,
+                    title=_wrapped(left_out, 3, _SMALL) or None,
+                    fontsize="small",
+                    title_fontsize="small",
+                )
+            return self.figure
+        self.figure.left_out = left_out
+        heading = _wrapped(heading, self.width, _TEXT)
+        extra = len(heading.splitlines()) * _TEXT * _LINE
+        if heading:
+            self.figure.suptitle(heading, fontsize=_TEXT, parse_math=False)
+        if handles or left_out:
+            extra += self._add_legend(handles, _wrapped(left_out, self.width - 0.2, _SMALL))
+        self.figure.set_figheight(self.figure.get_figheight() + extra)
+        return self.figure
 
-
-def add_legend(ax: Axes, title: str = "") -> None:
-    """Beside the panels in a figure of ours, where it hides no data. Otherwise inside `ax`."""
-    handles, names = ax.get_legend_handles_labels()
-    style: dict[str, Any] = {"title": title or None, "fontsize": "small", "title_fontsize": "small"}
-    if not isinstance(ax.figure, NotebookFigure):
-        ax.legend(handles, names, **style)
-    elif handles and not ax.figure.legends:
-        ax.figure.legend(handles, names, loc="outside right upper", frameon=False, **style)
-
-
-def require_trace(ds: xr.Dataset) -> None:
-    if "t" not in ds.dims:
-        raise InputError("This figure needs a trace. Run the sweep with, say, trace = 1000.")
+    def _add_legend(self, handles: Sequence[Any], note: str) -> float:
+        """With as many columns as fit. Returns its height."""
+        names = [_wrapped(handle.get_label(), self.width - 0.5, _SMALL) for handle in handles]
+        for columns in range(min(len(handles), 6) or 1, 0, -1):
+            legend = self.figure.legend(
+                handles,
+                names,
+                loc="outside lower center",
+                ncols=columns,
+                title=note or None,
+                frameon=False,
+                columnspacing=1.2,
+                handlelength=1.7,
+                handletextpad=0.5,
+                borderpad=0.1,
+            )
+            box = legend.get_window_extent()
+            if box.width < (self.width - 0.1) * self.figure.dpi or columns == 1:
+                break
+            legend.remove()
+        return box.height / self.figure.dpi + 0.05

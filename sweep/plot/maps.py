@@ -1,153 +1,207 @@
-"""The (A, B) plane: what is proven, what is truly confined, what stays localized, what is wrong."""
+"""Maps over two axes of a sweep, with a table of panels for the others."""
 
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
-from gaugecool import theory
-from gaugecool.analysis.datasets import grid_dims, in_order, settings_of
-from gaugecool.analysis.localization import localization
-from gaugecool.kernels.sampling.schedule import ESCAPED_Y
-from gaugecool.plot import canvas
-from gaugecool.store.reasons import Verdict
-from gaugecool.theory.strips import CLOSING_A
+from gaugecool.analysis.datasets import grid_dims, key_names, settings_of, tidy
+from gaugecool.analysis.localization import has_strips, localization, measures_rates
+from gaugecool.errors import InputError, SweepWarning
+from gaugecool.plot import canvas, labels, paints, parts
+from gaugecool.plot.canvas import Sheet, Width
+from gaugecool.plot.scales import Scale
+from gaugecool.plot.strips import OF_OPTIMAL_COOLING, draw_theory
 
-MOST_PANELS = 36
-LINEAR_B = 0.6  # the curves end below this
-# By verdict: first for points that stayed localized, then for those that escaped.
-_CLASSES = {
-    (False, Verdict.PENDING): ("#FFFFFF", "not computed"),
-    (False, Verdict.TRUSTED): ("#A6CEE3", "localized, trusted"),
-    (False, Verdict.SHORT): ("#DDE3E8", "localized, run too short"),
-    (False, Verdict.SUSPECT): ("#FBE9A7", "localized, suspect"),
-    (False, Verdict.WRONG): ("#D9A5C5", "localized, wrong"),
-    (True, Verdict.TRUSTED): ("#5C9CC4", "escaped in burn-in, trusted"),
-    (True, Verdict.SHORT): ("#A9A9A9", "escaped, run too short"),
-    (True, Verdict.SUSPECT): ("#F2A65A", "escaped, suspect"),
-    (True, Verdict.WRONG): ("#C4452D", "escaped, wrong"),
-}
-_PAPER_CASES = ((1, 0.2), (1, 2), (5, 1), (5, 10))
+COARSE = 120  # points in a panel, up to which each is marked, as its cell is far larger than it
+# Among the keys of the method, those that make the better axes of a map come first.
+_OF_THE_METHOD = ("alpha", "stabilization", "N", "dt", "iterations", "cooling", "scheme", "seed")
 
 
-def _cell_edges(centres: NDArray[np.float64]) -> NDArray[np.float64]:
-    if len(centres) == 1:
-        return centres + np.array([-0.05, 0.05])
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+def choose_axes(
+    sizes: dict[str, int], fixed: Sequence[str], x: str | None, y: str | None
+) -> tuple[str, str]:
+    """By default the two longest couplings. A `fixed` key fills in for an axis that is missing."""
+    choices = [*sizes, *(name for name in fixed if name not in sizes)]
+    for name in (x, y):
+        if name is not None and name not in choices:
+            raise InputError(f"{name!r} is no axis of this sweep. Choose from: {', '.join(sizes)}.")
+    if x is not None and x == y:
+        raise InputError(f"x and y are both {x}. Choose two different axes.")
+
+    def rank(name: str) -> tuple[bool, int, int]:
+        method = _OF_THE_METHOD.index(name) if name in _OF_THE_METHOD else -1
+        return sizes.get(name, 1) == 1, method, -sizes.get(name, 1)
+
+    free = sorted((name for name in choices if name not in (x, y)), key=rank)
+    if len(free) < (x is None) + (y is None):
+        raise InputError("A map needs two axes. Give two keys of the sweep a list or a range.")
+    if x is None and y is None:
+        x, y = free[:2]
+        return (y, x) if x == "B" or y in ("A", "mu") else (x, y)
+    return x or free[0], y or free[0]
 
 
-def draw_boundaries(ax: Axes) -> None:
-    a = np.linspace(-CLOSING_A, CLOSING_A, 201)
-    paper, sharp = theory.boundary(a, "paper"), theory.boundary(a, "sharp")
-    ax.fill_between(
-        a,
-        -paper,
-        paper,
-        fc="none",
-        ec=(0, 0, 0, 0.3),
-        lw=0,
-        hatch="///",
-        label="proven: f(A, B) < 0",
-    )
-    for b, line, name in (
-        (paper, "-", "f(A, B) = 0"),
-        (sharp, "--", "sharp curve: truly confined"),
-    ):
-        ax.plot(np.r_[a, a[::-1]], np.r_[b, -b[::-1]], line, color="black", lw=1.3, label=name)
+def axes_for(ds: xr.Dataset, x: str | None, y: str | None) -> tuple[str, str]:
+    fixed = [name for name in key_names(ds) if not ds[name].ndim]
+    sizes = {dim: ds.sizes[dim] for dim in grid_dims(ds)}
+    return choose_axes(sizes, [name for name in fixed if labels.can_vary(name)], x, y)
 
 
-def _draw_panel(ax: Axes, plane: xr.Dataset, selection: xr.DataArray | None) -> set[int]:
-    a, b = _cell_edges(plane["A"].values), _cell_edges(plane["B"].values)
-    classes = plane["kind"].transpose("B", "A").values
-    colours = ListedColormap([colour for colour, _ in _CLASSES.values()])
-    ax.pcolormesh(a, b, classes, cmap=colours, vmin=-0.5, vmax=len(_CLASSES) - 0.5, rasterized=True)
-    draw_boundaries(ax)
-    if selection is not None:
-        places, heights = np.tile(selection["A"], 2), np.r_[selection, -selection]
-        heights[(heights < 0) & (plane["B"].values[0] >= 0)] = np.nan
-        ax.plot(
-            places,
-            heights,
-            "o",
-            ms=3.5,
-            mfc="white",
-            mec="black",
-            mew=0.8,
-            label="found by selection",
-        )
-    cases = [case for case in _PAPER_CASES if a[0] < case[0] < a[-1] and b[0] < case[1] < b[-1]]
-    if cases:
-        ax.plot(
-            *zip(*cases, strict=True),
-            "*",
-            ms=10,
-            mfc="white",
-            mec="black",
-            label="the paper's cases",
-        )
-    ax.set(xlabel="A = Re β", ylabel="B = Im β")
-    if np.abs(b).max() > 3 and np.diff(b).max() > 3 * np.diff(b).min():
-        ticks = np.array([0.2, 0.4, 0.6, 1, 2, 3, 5, 10, 20, 50, 100])
-        ticks = np.r_[-ticks, 0, ticks]
-        ax.set_yscale("symlog", linthresh=LINEAR_B, linscale=0.8)
-        ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-        ax.minorticks_off()
-        ax.set_ylabel(f"B = Im β   (logarithmic above {LINEAR_B})")
-    # A grid that has no negative values shows no mirror image of the curves.
-    ax.set_xlim(max(a[0], 0) if plane["A"][0] >= 0 else a[0], a[-1])
-    ax.set_ylim(max(b[0], 0) if plane["B"][0] >= 0 else b[0], b[-1])
-    return set(np.unique(classes).tolist())
+@dataclass
+class Atlas:
+    """All pages of one map. They share their axes and their colours."""
+
+    paint: paints.Paint
+    x: str
+    y: str
+    width: Width
+    title: str | None
+    fact: str
+    selection: xr.DataArray | None = None
+
+    def __post_init__(self) -> None:
+        data = parts.without_single_values(self.paint.data, self.x, self.y)
+        data = data.expand_dims([name for name in (self.x, self.y) if name not in data.dims])
+        self.data = data.transpose(..., self.y, self.x)
+        self.others = [dim for dim in grid_dims(self.data) if dim not in (self.x, self.y)]
+        self.inches = canvas.inches(self.width, "page")
+        self.pages = parts.pages(self.data, self.others, self.inches)
+        self.scales = [Scale(self.data, name, for_map=True) for name in (self.x, self.y)]
+
+    def _draw_panel(self, ax: Axes, plane: xr.Dataset) -> list[Any]:
+        strips = {self.x, self.y} == {"A", "B"} and has_strips(plane)
+        for scale, direction in zip(self.scales, "xy", strict=True):
+            scale.apply(ax, direction)
+            low, high = scale.edges[[0, -1]]
+            # A grid that has no negative values shows no mirror image of the curves.
+            low = max(low, 0) if strips and scale.places[0] >= 0 else low
+            ax.set(**{f"{direction}lim": (low, high)})
+        self.paint.draw(ax, plane, *self.scales)
+        drawn = []
+        if plane["status"].size <= COARSE:
+            places = (grid.ravel() for grid in np.meshgrid(*(s.places for s in self.scales)))
+            drawn += ax.plot(
+                *places, "+", ms=2, mew=0.4, color="0.3", label="points of the grid", zorder=1.6
+            )
+        if strips:
+            swapped, cases = self.x == "B", not self.others
+            drawn += draw_theory(ax, plane, self.selection, swapped=swapped, cases=cases)
+        return drawn
+
+    def draw(self, number: int, ax: Axes | None = None) -> Figure:
+        page = self.pages[number]
+        if ax is not None and self.others:
+            raise InputError(
+                f"This takes a panel for each {' and '.join(self.others)}, and `ax` is one. "
+                "Select with ds.sel(…)."
+            )
+        aspect = (0.6 if self.inches > 5 else 0.75) if page.columns == 1 else 0.8
+        sheet = Sheet(ax, self.inches, page.rows, page.columns, aspect=aspect)
+        theory = {}
+        for place, (panel, cell) in enumerate(zip(sheet.axes, page.cells, strict=False)):
+            plane, (row, column) = self.data.isel(cell), divmod(place, page.columns)
+            theory |= {artist.get_label(): artist for artist in self._draw_panel(panel, plane)}
+            if self.others:
+                if not row or not page.down:
+                    panel.set_title(labels.label(plane, page.across))
+                if page.down and column == page.columns - 1:
+                    _name_row(panel, labels.label(plane, page.down))
+                lowest = place + page.columns >= len(page.cells)
+                panel.tick_params(labelbottom=lowest, labelleft=not column)
+                panel.set_xlabel(panel.get_xlabel() if lowest else "")
+                panel.set_ylabel("" if column else panel.get_ylabel().replace("  (", "\n("))
+        for panel in sheet.axes[len(page.cells) :]:
+            panel.remove()
+        del sheet.axes[len(page.cells) :]
+        if "cooling" in self.data.coords and (self.data["cooling"] != "optimal").any():
+            for name, artist in theory.items():
+                artist.set_label(name + " (optimal cooling)" * (name in OF_OPTIMAL_COOLING))
+        handles = self.paint.explain(sheet) + list(theory.values())
+        beyond = labels.label(self.data.isel(page.cells[0]), page.beyond)
+        note = f"Page {number + 1} of {len(self.pages)}" * (len(self.pages) > 1)
+        heading = labels.heading(self.data, self.title, self.fact, drawn=(self.x, self.y))
+        return sheet.finish(handles, heading, ": ".join(filter(None, [note, beyond])))
+
+    def first_page(self, ax: Axes | None, remedy: str) -> Figure:
+        figure = self.draw(0, ax)
+        if len(self.pages) > 1:
+            message = f"This is page 1 of {len(self.pages)}. {remedy}, or select with ds.sel(…)."
+            warnings.warn(message, SweepWarning, stacklevel=4)
+        return figure
 
 
+def _name_row(ax: Axes, name: str) -> None:
+    style: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax.annotate(name, (1, 0.5), (3, 0), rotation=-90, ha="left", va="center", **style)
+
+
+def _atlas(
+    ds: xr.Dataset,
+    threshold: float | None,
+    selection: xr.DataArray | None,
+    axes: tuple[str | None, str | None],
+    rate: float | None,
+    width: Width,
+    title: str | None,
+) -> Atlas:
+    ds = tidy(ds, "verdict", "reason")
+    x, y = axes_for(ds, *axes)
+    found = localization(ds, threshold, rate=rate)
+    fact = f"an escape is y > {found.attrs['threshold']:g}"
+    paint: paints.Paint
+    if measures_rates(ds):
+        paint = paints.Rates(ds, found.attrs["rate"])
+    else:
+        paint, run = paints.Verdicts(ds, found["escaped"]), dict(settings_of(ds).items())
+        if "precision" in run:
+            fact = f"precision {run['precision']:g}; {fact}"
+        elif "replicas" in run and "time" in run:
+            fact = f"{run['replicas']} chains for time {run['time']:g}; {fact}"
+    return Atlas(paint, x, y, width, title, fact, selection)
+
+
+@canvas.styled
 def localization_map(
     ds: xr.Dataset,
-    threshold: float = ESCAPED_Y,
+    threshold: float | None = None,
     selection: xr.DataArray | None = None,
     *,
+    x: str | None = None,
+    y: str | None = None,
+    rate: float | None = None,
     ax: Axes | None = None,
+    width: Width = None,
+    title: str | None = None,
 ) -> Figure:
-    """Localization and verdict over (A, B), with a panel for each value of the other axes.
+    """A map over the axes `x` and `y`: of verdicts, or for a sweep of rates, of log₁₀ rate.
 
-    `threshold` is as for `localization`, and `selection` is what `find_boundary` returned.
+    Other axes make a table of panels, with N down and the cooling across. If that needs more than
+    one page, this returns the first, and warns. SU(2) over A and B gets the theory's curves.
+    `threshold` and `rate` are as for `localization`. `selection` is what `find_boundary` returned,
+    and is drawn for the eigenvalue model.
     """
-    escaped, settings = localization(ds, threshold)["escaped"], settings_of(ds)
-    table = np.zeros((2, len(Verdict)), dtype=int)
-    for number, (has_escaped, verdict) in enumerate(_CLASSES):
-        table[int(has_escaped), verdict] = number
-    kind = escaped.copy(data=table[escaped.values.astype(int), in_order(ds)["verdict"].values])
-    grid = kind.expand_dims([dim for dim in "AB" if dim not in kind.dims]).to_dataset(name="kind")
-    others = [dim for dim in grid_dims(ds) if dim not in ("A", "B")]
-    planes = list(canvas.slices(grid, others, MOST_PANELS))
-    whole_rows = (
-        len(others) > 1 and len(planes) == canvas.count(grid, others) and ds.sizes[others[-1]] <= 6
-    )
-    size = (7.5, 5) if len(planes) == 1 else (3.8, 3)
-    figure, axes = canvas.panels(ax, len(planes), ds.sizes[others[-1]] if whole_rows else 0, size)
-    present: set[int] = set()
-    for panel, plane in zip(axes, planes, strict=True):
-        present |= _draw_panel(panel, plane, selection)
-        panel.set_title(canvas.label(plane, others), fontsize="medium")
-    patches = [Patch(fc=colour, ec="0.5", lw=0.5, label=name) for colour, name in _CLASSES.values()]
-    handles: list[Any] = [patches[number] for number in sorted(present)]
-    handles += axes[0].get_legend_handles_labels()[0]
-    if ax is not None:
-        ax.legend(handles=handles, fontsize="small")
-        return figure
-    columns = int(min(figure.get_figwidth() // 1.85, 4))
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=columns, fontsize="small", frameon=False
-    )
-    facts = (
-        f"SU(2) {settings['model']}: "
-        f"{settings['replicas']} chains for Langevin time {settings['time']:g}",
-        f"escaped means y > {threshold:g}",
-        canvas.selection_note(grid, others, MOST_PANELS),
-    )
-    figure.suptitle(("; " if columns > 3 else "\n").join(filter(None, facts)), fontsize="medium")
-    return figure
+    atlas = _atlas(ds, threshold, selection, (x, y), rate, width, title)
+    return atlas.first_page(ax, "Draw them all with plot.map_pages")
+
+
+@canvas.styled
+def map_pages(
+    ds: xr.Dataset,
+    threshold: float | None = None,
+    selection: xr.DataArray | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    rate: float | None = None,
+    width: Width = None,
+    title: str | None = None,
+) -> list[Figure]:
+    """Every page of `localization_map`, on one colour scale."""
+    atlas = _atlas(ds, threshold, selection, (x, y), rate, width, title)
+    return [atlas.draw(number) for number in range(len(atlas.pages))]

@@ -1,0 +1,265 @@
+"""Averages against an axis, with their errors and the exact curve."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gaugecool.analysis.datasets import grid_dims, require, settings_of, tidy
+from gaugecool.analysis.localization import measures_rates
+from gaugecool.errors import InputError, SweepWarning
+from gaugecool.kernels.sampling.schedule import POWERS
+from gaugecool.plot import canvas, labels, parts
+from gaugecool.plot.canvas import Sheet, Width
+from gaugecool.plot.scales import Scale
+from gaugecool.spec.grid import POINT, group_size, parameters_of
+from gaugecool.spec.keys import COUPLINGS
+from gaugecool.store.reasons import Verdict
+from gaugecool.store.variables import Status
+
+FINE = 81
+MOST_MARKERS = 120
+_PARTS = {"real": "Re", "imag": "Im"}
+
+
+class _Quantity(NamedTuple):
+    """tr P^k, or with a `name` one of the sweep's own observables. Without a k, every k."""
+
+    k: int | None = None
+    name: str = ""
+
+    def of(self, ds: Any, what: str) -> Any:
+        """`what` is observable, exact, error_real or error_imag."""
+        if self.name:
+            return ds[self.name if what == "observable" else f"{self.name}_{what}"]
+        return ds[what].sel(k=self.k) if self.k and "k" in ds.dims else ds[what]
+
+    def label(self, part: str) -> str:
+        if self.name:
+            return f"{_PARTS[part]} ⟨{self.name}⟩"
+        power = "" if self.k == 1 else f"^{{{self.k or 'k'}}}"
+        return rf"{_PARTS[part]} $\langle \mathrm{{tr}}\,P{power}\rangle$"
+
+
+def observable_names(ds: xr.Dataset) -> list[str]:
+    return [str(name) for name in ds.data_vars if f"{name}_error_real" in ds.data_vars]
+
+
+def require_averages(ds: xr.Dataset, *names: str) -> None:
+    if measures_rates(ds):
+        raise InputError(
+            "This sweep measured escape rates, and no averages. Draw it with plot.escape_rates "
+            "or plot.localization_map."
+        )
+    require(ds, *names)
+
+
+def choose_x(ds: xr.Dataset, x: str | None, fallback: str, *first: str) -> str:
+    """By default the longest axis of numbers. Seeds and names come last."""
+    dims = grid_dims(ds)
+    if x is not None:
+        if x not in (*dims, fallback):
+            raise InputError(f"x = {x!r} is no axis here. Choose from {[*dims, fallback]}.")
+        return x
+
+    def rank(dim: str) -> tuple[bool, ...] | tuple[bool, bool, int]:
+        return dim in first, dim != "seed" and ds[dim].dtype.kind in "iuf", ds.sizes[dim]
+
+    return max((dim for dim in dims if ds.sizes[dim] > 1), key=rank, default=fallback)
+
+
+def _quantities(ds: xr.Dataset, x: str, k: Any, name: Any) -> list[_Quantity]:
+    names = [] if name is None else [name] if isinstance(name, str) else list(name)
+    if unknown := [entry for entry in names if entry not in observable_names(ds)]:
+        known = ", ".join(observable_names(ds)) or "none; add them under [observables]"
+        raise InputError(f"There is no observable {unknown[0]!r}. This sweep's own are: {known}.")
+    found = [_Quantity(name=entry) for entry in names]
+    if names and k is None:
+        return found
+    require(ds, "observable", "error_real", "error_imag", "exact", "k")
+    held = np.atleast_1d(ds["k"].values).tolist()
+    powers = [1 if 1 in held else held[0]] if k is None else np.ravel(k).tolist()
+    if not powers or not all(power in held for power in powers):
+        raise InputError(f"k = {k!r} is not in these results. Choose one or more of {held}.")
+    return found + ([_Quantity()] if x == "k" else [_Quantity(int(power)) for power in powers])
+
+
+def _fine_exact(line: xr.Dataset, scale: Scale) -> xr.Dataset | None:
+    """The exact values between the points, where that is cheap."""
+    from gaugecool.theory.quadrature import exact_values
+
+    x, settings = scale.name, settings_of(line)
+    if scale.named or not 1 < len(scale.places) < FINE or settings.unclear:
+        return None
+    typed = "action" in settings or "observables" in settings
+    if x not in (*COUPLINGS, *parameters_of(settings)) or (typed and group_size(settings) > 3):
+        return None
+    fine = scale.backward(np.linspace(*scale.forward(scale.places[[0, -1]]), FINE))
+    places = np.union1d(fine, scale.places)
+    varied = {name: value for name, value in settings.items() if name != POINT}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SweepWarning)
+        values = exact_values(varied | {x: tuple(places.tolist())}, np.arange(len(places)))
+    variables = {name: ((x, "k")[: value.ndim], value) for name, value in values.items()}
+    return xr.Dataset(variables, {x: places, "k": list(POWERS)})
+
+
+def _exact(
+    line: xr.Dataset, fine: xr.Dataset | None, scale: Scale, quantity: _Quantity
+) -> tuple[Any, Any, bool]:
+    """Places, values, and whether they form a curve. It must pass through the stored values."""
+    stored = np.broadcast_to(quantity.of(line, "exact").values, scale.places.shape)
+    if fine is not None and (not quantity.name or f"{quantity.name}_exact" in fine):
+        curve = quantity.of(fine, "exact")
+        known = np.isfinite(stored)
+        if known.any() and np.allclose(curve.sel({scale.name: scale.places})[known], stored[known]):
+            return curve[scale.name].values, curve.values, True
+    known = stored[np.isfinite(stored)]
+    level = len(known) > 1 and np.allclose(known, known[0])
+    return scale.places, stored, level or (len(stored) >= 15 and not scale.named)
+
+
+def _draw_exact(ax: Axes, exact: list[tuple[Any, Any, bool]], colours: list[str], part: str) -> str:
+    """In grey where curves share it. Returns the legend's mark, if anything was drawn."""
+    drawn = ""
+    for number, (places, values, joined) in enumerate(exact):
+        same = [
+            other
+            for other, (_, v, _) in enumerate(exact)
+            if v.shape == values.shape and np.allclose(v, values, equal_nan=True)
+        ]
+        if number == same[0] and np.isfinite(values).any():
+            colour = colours[number] if len(same) == 1 < len(exact) else canvas.GREY
+            line = "-" if joined else "_"
+            ax.plot(places, getattr(values, part), line, color=colour, ms=12, lw=0.8)
+            drawn = "-"
+    return drawn
+
+
+def places_of(scale: Scale, number: int, count: int) -> Any:
+    """Names leave room to set curves side by side. Numbers are drawn where they are."""
+    return scale.places + scale.named * (number - (count - 1) / 2) * min(0.12, 0.6 / count)
+
+
+def draw_points(
+    ax: Axes, curve: parts.Curve, places: Any, values: Any, errors: Any, trusted: Any
+) -> None:
+    size = 3.5 if len(places) <= 25 else 2.5 if len(places) <= MOST_MARKERS else 1
+    known = np.isfinite(values)
+    for chosen, face in ((known & ~trusted, "white"), (known & trusted, curve.colour)):
+        ax.errorbar(
+            places[chosen],
+            values[chosen],
+            errors[..., chosen],
+            fmt=curve.marker,
+            color=curve.colour,
+            mfc=face,
+            ms=size,
+            lw=0.8,
+        )
+
+
+def mark_edge(ax: Axes, places: Any, height: float, marker: str, colour: str, **style: Any) -> None:
+    """Points that have no value, at a height within the panel."""
+    heights = np.full(len(places), height)
+    ax.plot(
+        places, heights, marker=marker, ls="none", color=colour,
+        transform=ax.get_xaxis_transform(), **style,
+    )  # fmt: skip
+
+
+def _draw_panel(
+    ax: Axes, curves: list[parts.Curve], scale: Scale, quantity: _Quantity, part: str
+) -> set[str]:
+    """Returns the special marks that it used."""
+    used, lanes = set(), 0
+    for number, curve in enumerate(curves):
+        places = places_of(scale, number, len(curves))
+        value, error, verdict, status = (
+            np.broadcast_to(array.values, places.shape)
+            for array in (
+                quantity.of(curve.data, "observable"),
+                quantity.of(curve.data, f"error_{part}"),
+                curve.data["verdict"],
+                curve.data["status"],
+            )
+        )
+        trusted = verdict == Verdict.TRUSTED
+        draw_points(ax, curve, places, getattr(value, part), error, trusted)
+        if (~trusted & np.isfinite(value)).any():
+            used.add("not trusted")
+        if (lost := status == Status.DIVERGED).any():
+            mark_edge(ax, places[lost], 0.96 - 0.04 * lanes, "x", curve.colour)
+            used.add("diverged")
+            lanes += 1
+    scale.frame(ax)
+    low, high = ax.get_ylim()
+    if high - low < 1e-9:  # round-off, as in the imaginary part for a real action
+        low, high = low - 0.05, high + 0.05
+    ax.set(ylabel=quantity.label(part), ylim=(low, high + (high - low) * 0.05 * lanes))
+    return used
+
+
+@canvas.styled
+def observables(
+    ds: xr.Dataset,
+    x: str | None = None,
+    k: int | Sequence[int] | None = None,
+    part: str | None = None,
+    *,
+    name: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
+    width: Width = None,
+    title: str | None = None,
+) -> Figure:
+    """⟨tr P^k⟩ with its errors and the exact curve, against the axis `x` (by default the longest).
+
+    k: a power, or a list of them for a panel each. By default 1.
+    part: "real" or "imag". By default both are drawn, or with an `ax` the real one.
+    name: one or more of the sweep's own `observables`, in place of tr P^k.
+    """
+    ds = parts.without_single_values(tidy(ds), x)
+    require_averages(ds, "verdict")
+    if part not in (None, *_PARTS):
+        raise InputError(f'part = {part!r} is not known. Choose "real" or "imag".')
+    x = choose_x(ds, x, "k")
+    quantities = _quantities(ds, x, k, name)
+    if x == "k" and "k" in ds.dims:
+        powers = ds["k"].values if np.ndim(k) == 0 else np.ravel(np.array(k))
+        ds = ds.sel(k=np.sort(powers))
+    if x == "k" and quantities[0].name:
+        ds, x = ds.expand_dims({" ": [""]}), " "
+    shown = [part] if part else ["real"] if ax else list(_PARTS)
+    panels = [(quantity, entry) for quantity in quantities for entry in shown]
+    size = canvas.inches(width, "page" if len(panels) > 3 else "column")
+    columns = 1 if size < 5 else len(shown) if len(shown) > 1 else 1 + (len(panels) % 2 == 0)
+    aspect = 0.68 if len(panels) == 1 else 0.52
+    sheet = Sheet(ax, size, len(panels) // columns, columns, aspect=aspect, sharex=True)
+    wanted = [
+        n for n in ds.data_vars if set(ds[n].dims) <= {*grid_dims(ds), "k"} and "tau_" not in str(n)
+    ]
+    curves, left_out = parts.curves(ds[wanted], x)
+    curves = [curve._replace(data=curve.data.compute()) for curve in curves]
+    scale = Scale(ds, x)
+    fine = [_fine_exact(curve.data, scale) for curve in curves]
+    used = set()
+    for panel, (quantity, entry) in zip(sheet.axes, panels, strict=True):
+        exact = [_exact(c.data, f, scale, quantity) for c, f in zip(curves, fine, strict=True)]
+        used.add(_draw_exact(panel, exact, [curve.colour for curve in curves], entry))
+        used |= _draw_panel(panel, curves, scale, quantity, entry)
+    for panel in sheet.axes[:-columns]:
+        panel.set_xlabel("")
+    if sheet.ours:
+        sheet.figure.align_ylabels()
+    marks = {
+        "-": canvas.key("exact", "-", lw=0.8),
+        "not trusted": canvas.key("open: not trusted", marker="o", mfc="white"),
+        "diverged": canvas.key("diverged", marker="x"),
+    }
+    handles = [canvas.key(c.name or "Langevin", marker=c.marker, color=c.colour) for c in curves]
+    handles += [handle for mark, handle in marks.items() if mark in used]
+    return sheet.finish(handles, labels.heading(ds, title), left_out)

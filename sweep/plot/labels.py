@@ -1,0 +1,97 @@
+"""The words in a figure. All are plain text, formulas too."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gaugecool.analysis.datasets import key_names, settings_of
+from gaugecool.spec.grid import POINT
+
+_GREEK = "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau phi omega"
+_SYMBOLS = dict(zip(_GREEK.split(), "αβγδεθκλμνρστφω", strict=True))
+_SYMBOLS |= {"beta1": "β₁", "beta2": "β₂"}
+_COOLINGS = {"none": "no cooling", "gradient": "gradient cooling", "optimal": "optimal cooling"}
+_OF_GRADIENT = ("alpha", "iterations")
+_OF_THE_RUN = {"model", "group", "action", "measure", "threshold", "precision", "time"}
+_OF_THE_RUN |= {"burn_in", "replicas", POINT}
+_USUAL = {"seed": 0, "iterations": 5, "scheme": "splitting", "stabilization": 0}
+LONGEST_FORMULA = 200
+
+
+def symbol(name: str) -> str:
+    return _SYMBOLS.get(name, name)
+
+
+def axis_label(ds: xr.Dataset, name: str) -> str:
+    if name in ("A", "B") and "action" not in settings_of(ds):
+        return "A = Re β" if name == "A" else "B = Im β"
+    meanings = {"N": "links N", "alpha": "cooling strength α", "dt": "step dt", POINT: ""}
+    return meanings.get(name, symbol(name))
+
+
+def number(value: Any) -> str:
+    if isinstance(value, complex):
+        text = f"{value.real:g}{value.imag:+g}i" if value.real else f"{value.imag:g}i"
+        text = text if value.imag else f"{value.real:g}"
+    else:
+        text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if isinstance(value, str) else text.replace("e-0", "e-").replace("-", "−")
+
+
+def _setting(name: str, value: Any) -> str:
+    if name == POINT and isinstance(value, str):
+        pairs = (entry.partition("=") for entry in value.split(", "))
+        return ", ".join(
+            _setting(k, v) if v.isalpha() else f"{symbol(k)} = {v}" for k, _, v in pairs
+        )
+    if isinstance(value, str):
+        return _COOLINGS.get(value, value) if name == "cooling" else value
+    return f"{symbol(name)} = {number(value)}"
+
+
+def label(point: xr.Dataset | xr.DataArray, names: Sequence[str]) -> str:
+    """These scalar coordinates. α stands for gradient cooling, and means nothing without it."""
+    cooling = point.coords.get("cooling")
+    if cooling is not None and not cooling.ndim:
+        idle = _OF_GRADIENT if cooling != "gradient" else ("cooling",) * ("alpha" in names)
+        names = [name for name in names if name not in idle]
+    return ", ".join(_setting(name, point[name].item()) for name in names)
+
+
+def heading(ds: xr.Dataset, title: str | None, *facts: str, drawn: Sequence[str] = ()) -> str:
+    """What all the points share, but for what is `drawn`; or the user's own title."""
+    if title is not None:
+        return title
+    settings = settings_of(ds)
+    clear = {name: settings[name] for name in list(settings) if name not in drawn}
+    fixed = [
+        name
+        for name in key_names(ds)
+        if name in clear and name not in _OF_THE_RUN and not ds[name].ndim
+        if name not in _USUAL or clear[name] != _USUAL[name]
+    ]
+    if clear.get("model") == "eigenvalues" and clear.get("N") == 1:
+        fixed = [name for name in fixed if name != "N"]
+    model = " ".join(clear[name] for name in ("group", "model") if name in clear)
+    lines = ["; ".join(filter(None, [", ".join(filter(None, [model, label(ds, fixed)])), *facts]))]
+    if isinstance(action := clear.get("action"), str):
+        lines.append(f"S = {action[:LONGEST_FORMULA]}{'…' * (len(action) > LONGEST_FORMULA)}")
+    return "\n".join(lines)
+
+
+def power_of_ten(value: float) -> str:
+    """1e-6 as 10⁻⁶."""
+    mantissa, exponent = np.format_float_scientific(value, 2, trim="-").split("e")
+    raised = str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    mantissa = mantissa.rstrip(".")
+    return f"10{raised}" if mantissa == "1" else f"{mantissa}×10{raised}"
+
+
+def tick(name: str, value: Any) -> str:
+    return _setting(name, value) if name == POINT else number(value)
+
+
+def can_vary(name: str) -> bool:
+    return name not in _OF_THE_RUN

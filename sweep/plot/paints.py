@@ -1,0 +1,165 @@
+"""What fills the panels of a map: verdicts, or rates of escape. One paint serves all its pages."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from gaugecool.analysis.localization import has_reason, resolved_rate
+from gaugecool.plot import canvas, labels
+from gaugecool.plot.canvas import Sheet
+from gaugecool.plot.scales import Scale
+from gaugecool.store.reasons import REASONS, Verdict
+from gaugecool.store.variables import is_finished
+
+LOWEST_DECADE = -16
+_NOT_COMPUTED = ("#FFFFFF", "not computed")
+# By whether the point escaped, and its verdict.
+_VERDICTS = {
+    (False, Verdict.PENDING): _NOT_COMPUTED,
+    (False, Verdict.TRUSTED): ("#A6CEE3", "localized, trusted"),
+    (False, Verdict.SHORT): ("#DDE3E8", "localized, run too short"),
+    (False, Verdict.SUSPECT): ("#FBE9A7", "localized, suspect"),
+    (False, Verdict.WRONG): ("#D9A5C5", "localized, wrong"),
+    (True, Verdict.TRUSTED): ("#5C9CC4", "escaped, but trusted"),
+    (True, Verdict.SHORT): ("#A9A9A9", "escaped, run too short"),
+    (True, Verdict.SUSPECT): ("#F2A65A", "escaped, suspect"),
+    (True, Verdict.WRONG): ("#C4452D", "escaped, wrong"),
+}
+NO_RATE = {
+    "confined": ("#8FBFDF", "rate 0, proven"),
+    "no_escape": ("#DCEBF5", "no escape seen"),
+    "unresolved": ("#B4B4B4", "rate not resolved"),
+}
+
+
+class Paint(Protocol):
+    data: xr.Dataset
+
+    def draw(self, ax: Axes, plane: xr.Dataset, x: Scale, y: Scale) -> None:
+        """`plane` is a slice of `data` over (y, x)."""
+
+    def explain(self, sheet: Sheet) -> list[Any]:
+        """Add any colour bar, and return the legend's entries."""
+
+
+def draw_cells(ax: Axes, x: Scale, y: Scale, kinds: NDArray[Any], colours: list[Any]) -> None:
+    """A negative kind leaves its cell as it is."""
+    style: dict[str, Any] = {"vmin": -0.5, "vmax": len(colours) - 0.5, "rasterized": True}
+    cells = np.ma.masked_less(kinds, 0)
+    ax.pcolormesh(x.edges, y.edges, cells, cmap=ListedColormap(colours), zorder=1.5, **style)
+
+
+def patch(colour: Any, name: str) -> Patch:
+    return Patch(fc=colour, ec="0.5", lw=0.4, label=name)
+
+
+class Verdicts:
+    def __init__(self, ds: xr.Dataset, escaped: xr.DataArray) -> None:
+        table = np.zeros((2, len(Verdict)), dtype=int)
+        for number, (has_escaped, verdict) in enumerate(_VERDICTS):
+            table[int(has_escaped), verdict] = number
+        kinds = table[escaped.values.astype(int), ds["verdict"].values]
+        self.data = ds[["status", "reason"]].compute().assign(kind=(escaped.dims, kinds))
+
+    def draw(self, ax: Axes, plane: xr.Dataset, x: Scale, y: Scale) -> None:
+        draw_cells(ax, x, y, plane["kind"].values, [colour for colour, _ in _VERDICTS.values()])
+
+    def explain(self, sheet: Sheet) -> list[Any]:
+        kinds, reasons = self.data["kind"].values, self.data["reason"].values
+        handles = []
+        for kind, ((_, verdict), (colour, name)) in enumerate(_VERDICTS.items()):
+            if len(codes := np.unique(reasons[kinds == kind])):
+                why = ", ".join(list(REASONS)[code].replace("_", " ") for code in codes)
+                handles.append(patch(colour, name + f" ({why})" * (verdict >= Verdict.SUSPECT)))
+        return handles
+
+
+def kinds_of_rates(ds: xr.Dataset) -> xr.DataArray:
+    """−1 for a measured rate, then the places in NO_RATE, and last for what is not computed."""
+    kind = xr.where(resolved_rate(ds).notnull(), -1, list(NO_RATE).index("unresolved"))
+    for number, name in enumerate(NO_RATE):
+        kind = kind.where(~has_reason(ds, name), number)
+    return kind.where(is_finished(ds["status"]), len(NO_RATE))
+
+
+class Rates:
+    """Filled contours of log₁₀ rate, one decade each. Cells without a rate cover them."""
+
+    def __init__(self, ds: xr.Dataset, limit: float) -> None:
+        points = ds[["status", "verdict", "reason", "escape_rate"]].compute()
+        self.data = points.assign(
+            decade=np.log10(resolved_rate(points)), kind=kinds_of_rates(points)
+        )
+        self.limit, self._crossed, self._doubted = limit, False, False
+        decades = self.data["decade"].values
+        decades = decades[np.isfinite(decades)]
+        self._empty = not len(decades)
+        lowest, highest = (-1, 0) if self._empty else (decades.min(), decades.max())
+        top = max(int(np.floor(highest)) + 1, LOWEST_DECADE + 1)
+        self.levels = np.arange(max(int(np.floor(lowest)), LOWEST_DECADE), top + 1)
+        self.extend: Any = "min" if lowest < LOWEST_DECADE else "neither"
+        shades = np.linspace(0.02, 0.8, len(self.levels) - (self.extend == "neither"))
+        self.colours = ListedColormap(colormaps["magma_r"](shades))
+        self.norm = BoundaryNorm(self.levels, len(shades), extend=self.extend)
+
+    def draw(self, ax: Axes, plane: xr.Dataset, x: Scale, y: Scale) -> None:
+        decades = plane["decade"].values
+        if x.named or y.named or min(decades.shape) < 2:
+            ax.pcolormesh(x.edges, y.edges, decades, cmap=self.colours, norm=self.norm)
+        elif np.isfinite(decades).any():
+            self._draw_contours(ax, decades, x, y)
+        looks = [*NO_RATE.values(), _NOT_COMPUTED]
+        draw_cells(ax, x, y, plane["kind"].values, [colour for colour, _ in looks])
+        rows, columns = np.nonzero(
+            np.isfinite(decades) & (plane["verdict"].values > Verdict.TRUSTED)
+        )
+        ax.plot(x.places[columns], y.places[rows], "o", ms=1.6, mfc="white", mec="black", mew=0.3)
+        self._doubted |= bool(len(rows))
+
+    def _draw_contours(self, ax: Axes, decades: NDArray[Any], x: Scale, y: Scale) -> None:
+        from scipy.ndimage import distance_transform_edt
+
+        # Each measured point colours its whole cell: the others borrow the nearest rate.
+        nearest = distance_transform_edt(np.isnan(decades), None, False, True)
+        filled = np.pad(decades[tuple(nearest)], 1, mode="edge")
+        spots = [s.forward(np.r_[s.edges[0], s.places, s.edges[-1]]) for s in (x, y)]
+        # Interpolated as the axes are drawn, so in log α on a logarithmic axis.
+        style: dict[str, Any] = {"transform": ax.transLimits + ax.transAxes}
+        colours: dict[str, Any] = {"cmap": self.colours, "norm": self.norm, "extend": self.extend}
+        ax.contourf(*spots, filled, self.levels, **colours, **style)
+        level = np.log10(self.limit)
+        if np.nanmin(decades) < level < np.nanmax(decades):
+            measured = np.ma.masked_invalid(np.pad(decades, 1, mode="edge"))
+            line: dict[str, Any] = {"colors": "#00563F", "linewidths": 1.1, "linestyles": "-"}
+            ax.contour(*spots, measured, [level], zorder=1.8, **line, **style)
+            self._crossed = True
+
+    def explain(self, sheet: Sheet) -> list[Any]:
+        if not self._empty:
+            bar = sheet.figure.colorbar(
+                ScalarMappable(self.norm, self.colours),
+                ax=sheet.axes,
+                ticks=self.levels[::-1][:: 1 + (len(self.levels) > 9)],
+                label="log₁₀ of escapes per unit of Langevin time",
+                aspect=30,
+                pad=0.02,
+            )
+            bar.minorticks_off()
+            if sheet.figure.get_figheight() < 3:
+                bar.set_label("log₁₀ escape rate")
+        looks, kinds = [*NO_RATE.values(), _NOT_COMPUTED], np.unique(self.data["kind"])
+        handles: list[Any] = [patch(*looks[kind]) for kind in kinds if kind >= 0]
+        if self._crossed:
+            name = f"rate {labels.power_of_ten(self.limit)}"
+            handles.append(canvas.key(name, "-", color="#00563F", lw=1.1))
+        if self._doubted:
+            handles.append(canvas.key("not trusted", marker="o", ms=2, mfc="white", mew=0.4))
+        self._crossed = self._doubted = False
+        return handles

@@ -1,0 +1,117 @@
+"""How an axis of the grid lies along an axis of a figure: in steps, in ratios, or as names."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.scale import SymmetricalLogTransform
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from numpy.typing import NDArray
+
+from gaugecool.analysis.localization import has_strips, is_logarithmic
+from gaugecool.plot import labels
+
+Floats = NDArray[np.float64]
+LINEAR_B = 0.6  # the theory's curves end below this
+MOST_TICKS = 8
+
+
+class Scale:
+    def __init__(self, ds: xr.Dataset, name: str, *, for_map: bool = False) -> None:
+        values = np.atleast_1d(ds[name].values)
+        self.name, self.label = name, labels.axis_label(ds, name)
+        self.named, self.whole = values.dtype.kind not in "iuf", values.dtype.kind in "iu"
+        self.places: Floats = (np.arange(len(values)) if self.named else values).astype(float)
+        self.kind = "linear"
+        self._options: dict[str, float] = {}
+        self._ticks: dict[float, str] = {}
+        if self.named:
+            self._ticks = {
+                float(place): labels.tick(name, value)
+                for place, value in enumerate(values.tolist())
+            }
+        elif for_map and name == "B" and has_strips(ds):
+            self._make_room_for_the_curves()
+        elif name != "k" and is_logarithmic(values):
+            self._make_logarithmic()
+        if not self._ticks and len(values) <= MOST_TICKS and self._ticks_at_values():
+            self._ticks = {place: labels.number(place) for place in self.places.tolist()}
+
+    def _ticks_at_values(self) -> bool:
+        gaps = np.diff(self.forward(self.places))
+        if not len(gaps):
+            return True
+        return (self.whole or self.kind != "linear") and gaps.min() > gaps.sum() / 12
+
+    def _make_room_for_the_curves(self) -> None:
+        gaps = np.diff(self.places)
+        if len(gaps) > 4 and np.abs(self.places).max() > 3 and gaps.max() > 3 * gaps.min():
+            self.kind, self._options = "symlog", {"linthresh": LINEAR_B, "linscale": 0.8}
+            self.label += f"  (log above {LINEAR_B})"
+            ticks = [0.2, 0.4, 0.6, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0]
+            self._ticks = {t: labels.number(t) for t in (*(-t for t in ticks), 0.0, *ticks)}
+
+    def _make_logarithmic(self) -> None:
+        if self.places[0] > 0:
+            self.kind = "log"
+            return
+        # The 0 stands about one step of the axis to the left of the first value.
+        decades = float(np.diff(np.log10(self.places[1:])).mean())
+        self.kind = "symlog"
+        self._options = {"linthresh": self.places[1], "linscale": max(decades, 0.4)}
+
+    def _symlog(self) -> Any:
+        return SymmetricalLogTransform(10, self._options["linthresh"], self._options["linscale"])
+
+    def forward(self, places: Floats) -> Floats:
+        """To the coordinate in which the figure is linear."""
+        if self.kind == "symlog":
+            return self._symlog().transform(places)
+        return np.log10(places) if self.kind == "log" else places
+
+    def backward(self, spots: Floats) -> Floats:
+        if self.kind == "symlog":
+            return self._symlog().inverted().transform(spots)
+        return 10**spots if self.kind == "log" else spots
+
+    @property
+    def edges(self) -> Floats:
+        """Of the cells around the places."""
+        if len(self.places) == 1:
+            return self.places + np.array([-0.05, 0.05])
+        centres = self.forward(self.places)
+        middles = (centres[1:] + centres[:-1]) / 2
+        ends = 2 * centres[[0, -1]] - middles[[0, -1]]
+        return self.backward(np.r_[ends[0], middles, ends[1]])
+
+    def apply(self, ax: Axes, direction: str = "x") -> None:
+        axis = getattr(ax, f"{direction}axis")
+        getattr(ax, f"set_{direction}scale")(self.kind, **self._options)
+        axis.set_label_text(self.label)
+        if self._ticks:
+            stride = -(-len(self._ticks) // 24)
+            names = list(self._ticks.values())[::stride]
+            crowded = direction == "x" and self.named and sum(map(len, names)) > 40
+            style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            axis.set_ticks(list(self._ticks)[::stride], names, **style)
+            axis.set_ticks([], minor=True)
+        elif self.kind == "linear":
+            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=self.whole))
+        elif self.places[self.places > 0][0] >= 1e-3 and self.places[-1] <= 1e4:
+            axis.set_major_formatter(FuncFormatter(lambda value, _: labels.number(float(value))))
+            if self.kind == "log" and self.places[-1] < 100 * self.places[0]:
+                axis.set_minor_formatter(FuncFormatter(_two_or_five))
+            else:
+                axis.set_minor_formatter(NullFormatter())
+
+    def frame(self, ax: Axes) -> None:
+        """As the x axis of curves: it spans all places, also those that have no value to show."""
+        self.apply(ax)
+        low, high = self.forward(self.places[[0, -1]])
+        margin = 0.5 if self.named else 0.05 * (high - low) or 0.5
+        ax.set_xlim(*self.backward(np.array([low - margin, high + margin])))
+
+
+def _two_or_five(value: float, _: Any) -> str:
+    return labels.number(float(value)) if f"{value:.0e}"[0] in "25" else ""
