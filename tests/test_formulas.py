@@ -184,6 +184,10 @@ def test_a_mistake_is_named_with_its_place_and_its_fix(marked, fix):
         ("kappa*", "\\kappa*", "line 2.*LaTeX"),
         ("-beta", "-\\beta", "line 2.*LaTeX"),
         (" - log", "\n - log", "line 2.*several lines"),
+        ("kappa*exp(mu)", "kappa/mu", "line 2.*no finite value.*kappa=0.25, mu=0"),
+        ("beta/6", "beta/n", r"line 2.*tr\(1\)"),
+        ("beta/6", "beta*alpha", "line 2.*alpha is a key"),
+        ('P))"', 'P))*c"\nc = 1', r"line 3.*Move it under \[parameters\]"),
         ("[observables]", "[obs]", r"line 10.*\[observables\]"),
     ],
 )

@@ -210,6 +210,8 @@ class _Parser:
     def _unknown(self, name: str, called: bool) -> str:
         if name.lower() in _OTHER_FUNCTIONS:
             return f"{name} {_OTHER_FUNCTIONS[name.lower()]}"
+        if name in ("n", "N", "Nc"):
+            return f"unknown name {name}. For the n of SU(n), write the number, or tr(1)"
         known = {x.lower(): x for x in (*(self._known or ()), "P", *FUNCTIONS)}
         for cut in range(1, len(name)):
             first, second = (known.get(x.lower()) for x in (name[:cut], name[cut:]))
@@ -248,6 +250,14 @@ def canonical(text: str, parameters: Collection[str]) -> str:
     written = write(_parse(text, parameters))
     read(written)  # spelt out, it must still keep within the limits
     return written
+
+
+def constant(text: str) -> complex:
+    """The value of a formula that has neither P nor parameters, like i*pi/3."""
+    node = _parse(text, ())
+    if "tr(" in write(node) or "det(" in write(node):
+        raise FormulaError(text, 0, "a number holds no tr or det")
+    return _value(_Part(node))
 
 
 def parameters_in(node: Node) -> set[str]:

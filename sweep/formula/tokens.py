@@ -46,7 +46,7 @@ class FormulaError(InputError):
         shown = "…" * (first > 0) + shown + "…" * (len(text) > place + 30)
         pointer = " " * (place - first + (first > 0)) + "^"
         super().__init__(f"at character {place + 1}: {cause}.\n    {shown}\n    {pointer}")
-        self._parts = text, place, cause
+        self.place, self._parts = place, (text, place, cause)
 
     def __reduce__(self) -> tuple[type, tuple[str, int, str]]:
         return FormulaError, self._parts

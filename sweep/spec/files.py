@@ -73,7 +73,9 @@ class SweepFile:
             ) from None
         if len(data) > LARGEST_FILE:
             raise InputError(f"{self.name} is over {LARGEST_FILE >> 20} MiB. Write axes as ranges.")
-        self.lines = re.split(r"\r*\n|\r", _decode(data).translate(TYPOGRAPHY).rstrip("\x1a"))
+        lines = re.split(r"\r*\n|\r", _decode(data).translate(TYPOGRAPHY).rstrip("\x1a"))
+        # A sweep that was copied from a Markdown page may bring its fences along.
+        self.lines = ["" if re.fullmatch(r"\s*```\w*\s*", line) else line for line in lines]
 
     def _error(self, number: int, cause: str) -> InputError:
         return InputError(f"{self.name}, line {number}: {self.lines[number - 1][:80]!r}: {cause}.")
@@ -85,7 +87,7 @@ class SweepFile:
                 raise self._error(
                     number,
                     "a sweep file has no sections but [parameters], [observables] and "
-                    "[[points]]. Remove this line",
+                    "[[points]]. Correct or remove this line",
                 )
             takes_decimals = not re.match(r"\s*(n|seed|iterations)\b", line, re.IGNORECASE)
             if takes_decimals and _COMMA_LIST.search(line[:1000]):
@@ -112,7 +114,7 @@ class SweepFile:
 
     def _keys_by_line(self) -> Iterator[tuple[int, str]]:
         """Each line's key. One in a table is named like parameters.mu."""
-        table = ""
+        table, points = "", 0
         for number, line in enumerate(self.lines, 1):
             header = re.match(r"\s*\[+([^\W\d][\w. -]*)\]", line)
             written = header[1] if header else table + line.partition("=")[0]
@@ -121,6 +123,9 @@ class SweepFile:
                 table = f"{written}."
             with suppress(KeyFault):
                 first = key_name(first)
+            if header and first == "points":
+                points += 1
+                yield number, f"points.{points}"
             yield number, ".".join([first, *map(plain_name, rest[:1])])
 
     def located(self, error: InputError) -> InputError:

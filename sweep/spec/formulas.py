@@ -1,15 +1,29 @@
 """A sweep's formulas, and the names that they bring into its results."""
 
+import math
 import re
 import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gaugecool.formula.reading import CONSTANTS, FUNCTIONS, canonical, parameters_in, read
-from gaugecool.formula.tokens import FormulaError, plain_name
+import numpy as np
+
+from gaugecool.formula.evaluation import evaluate
+from gaugecool.formula.reading import CONSTANTS, FUNCTIONS, LONGEST, canonical, parameters_in, read
+from gaugecool.formula.tokens import FormulaError, plain_name, tokens
+from gaugecool.spec.grid import (
+    POINT,
+    Settings,
+    column,
+    group_size,
+    parameters_of,
+    point_label,
+    shape_of,
+)
 from gaugecool.spec.keys import COUPLINGS, KEYS, KeyFault
 
 MOST_PARAMETERS, MOST_OBSERVABLES = 24, 16
+MOST_CHECKED = 4096  # points at which the formulas are tried
 SUFFIXES = ("", "_error_real", "_error_imag", "_exact")
 _DIMENSIONS = ("k", "replica", "y_bin", "drift_bin", "cutoff", "point")
 
@@ -70,8 +84,12 @@ def check_names(given: Mapping[str, Any], parameters: Collection[str]) -> None:
             freed.discard(name.lower())
 
 
+def _title(key: str) -> str:
+    return key.replace("observables.", "the observable ")
+
+
 def _formula(key: str, text: Any, known: Collection[str]) -> str:
-    name = key.replace("observables.", "the observable ")
+    name = _title(key)
     if not isinstance(text, str):
         raise KeyFault(
             f'{name} = {reprlib.repr(text)}: give one formula, in quotes, as in "-2*tr(P)".', key
@@ -79,10 +97,41 @@ def _formula(key: str, text: Any, known: Collection[str]) -> str:
     try:
         written = canonical(text, known)
     except FormulaError as error:
+        word = next((x.text for x in tokens(text[:LONGEST]) if x.place == error.place), "")
+        if word in KEYS.keys() - {"N", *known, *FUNCTIONS, *(COUPLINGS if key == "action" else ())}:
+            cause = f"{word} is a key, of which a formula knows only the sweep's own couplings"
+            error = FormulaError(text, error.place, f"{cause}. Use a parameter of another name")
         raise KeyFault(f"In {name}, {error}", key) from None
     if not read(written).has_loop:
         raise KeyFault(f"Nothing in {name} depends on the loop P. Add a term like tr(P).", key)
     return written
+
+
+def check_values(settings: Settings) -> None:
+    """Refuse parameters at which a formula has no value for any loop, as T = 0 in mu/T."""
+    texts = {"action": settings["action"]} if "action" in settings else {}
+    texts |= {f"observables.{name}": x for name, x in settings.get("observables", {}).items()}
+    if not texts:
+        return
+    names = parameters_of(settings)
+    grid = {name: settings[name] for name in (*names, POINT) if name in settings}
+    size = math.prod(shape_of(grid))
+    rng, n = np.random.default_rng(0), group_size(settings)
+    indices = np.arange(size) if size <= MOST_CHECKED else rng.integers(size, size=MOST_CHECKED)
+    parameters = {name: column(grid, name, indices) for name in names}
+    angles = rng.uniform(-np.pi, np.pi, (2, 1, n))
+    loops = np.exp(1j * (angles - angles.mean(axis=-1, keepdims=True)))
+    for key, text in texts.items():
+        finite = np.isfinite(evaluate(read(text), loops, parameters)).any(axis=0)
+        if not finite.all():
+            at = {
+                x: parameters[x][finite.argmin()].item() for x in sorted(parameters_in(read(text)))
+            }
+            raise KeyFault(
+                f"There is no finite value of {_title(key)}{f' at {point_label(at)}' * bool(at)}. "
+                "Leave out what makes it divide by 0, take log(0) or overflow.",
+                key,
+            )
 
 
 def checked_formulas(

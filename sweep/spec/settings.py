@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gaugecool.errors import InputError
-from gaugecool.formula.tokens import plain_name
-from gaugecool.spec.formulas import check_names, checked_formulas, named_entries
+from gaugecool.formula.reading import LONGEST
+from gaugecool.formula.tokens import plain_name, tokens
+from gaugecool.spec.formulas import check_names, check_values, checked_formulas, named_entries
 from gaugecool.spec.grid import (
     POINT,
     Settings,
@@ -43,10 +44,21 @@ def _parameter_value(name: str, value: Any) -> Any:
         raise KeyFault(str(fault), f"parameters.{name}") from None
 
 
+def _key_outside_tables(written: str, keys: Mapping[str, Any]) -> str:
+    try:
+        return key_name(written)
+    except KeyFault:
+        action = next((x for key, x in keys.items() if key.strip().lower() == "action"), "")
+        names = {token.text for token in tokens(str(action)[:LONGEST]) if token.kind == "name"}
+        if plain_name(written) not in names:
+            raise
+    raise KeyFault(f"{written} is a parameter of the action. Move it under [parameters].", written)
+
+
 def _parsed(keys: Mapping[str, Any]) -> Keys:
     given: Keys = {}
     for written, value in keys.items():
-        name = key_name(written)
+        name = _key_outside_tables(written, keys)
         if name in given:
             raise KeyFault(f"{name} is given twice, once as {written!r}. Remove one.", name)
         if value is None:
@@ -94,7 +106,7 @@ def _listed(given: Keys) -> tuple[Keys, Keys]:
                 if len(values) != number:
                     raise KeyFault(f"Every point must give the same keys, once. Check {name}.")
         except KeyFault as fault:
-            raise KeyFault(f"In point {number} of points: {fault}", "points") from None
+            raise KeyFault(f"In point {number} of points: {fault}", f"points.{number}") from None
     return (
         {name: tuple(values) for name, values in keys.items()},
         named_entries("parameters", {name: tuple(x) for name, x in parameters.items()}),
@@ -144,7 +156,7 @@ def _defaults(given: Keys) -> Keys:
 
 def _without_effect(keys: Keys) -> dict[str, str]:
     """The keys that mean nothing beside the others, each with its cause and remedy."""
-    causes = {}
+    causes: dict[str, str] = {}
     if keys["model"] == "eigenvalues":
         cause = 'the eigenvalue model is always optimally cooled. Remove it, or use model = "links"'
         causes |= dict.fromkeys(("alpha", "cooling", "iterations", "stabilization"), cause)
@@ -164,6 +176,15 @@ def _check_trace(keys: Keys) -> None:
         raise KeyFault(
             f"trace needs plain chains that run for a fixed time. Remove trace, or {rival}.",
             "trace",
+        )
+
+
+def _check_precision(keys: Keys) -> None:
+    if keys["measure"] == "escape_rate" and (keys["precision"] or 0) > 1:
+        raise KeyFault(
+            f"precision = {keys['precision']:g}: a rate's precision is relative, and at most 1. "
+            "For 30%, write 0.3.",
+            "precision",
         )
 
 
@@ -187,6 +208,7 @@ def complete(keys: Mapping[str, Any]) -> tuple[Keys, frozenset[str]]:
             raise KeyFault(f"{name} would have no effect: {causes[name]}.", name)
     values = defaults | given | checked_formulas(given, parameters, couplings)
     _check_trace(values)
+    _check_precision(values)
 
     absent = {*causes, *COUPLINGS} - {*couplings}
     absent |= {name for name in _OPTIONAL if values[name] == defaults[name]}
@@ -209,6 +231,7 @@ def complete(keys: Mapping[str, Any]) -> tuple[Keys, frozenset[str]]:
     settings[POINT] = tuple(dict.fromkeys(map(point_label, rows)))
     settings = {name: x for name, x in settings.items() if name not in columns and x != ()}
     check_size(settings)
+    check_values(settings)
     return settings, frozenset(given)
 
 

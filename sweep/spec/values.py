@@ -2,11 +2,15 @@
 
 import cmath
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
+
+from gaugecool.formula.reading import constant
 
 LONGEST_AXIS = 1_000_000
 TYPOGRAPHY = str.maketrans(
@@ -37,10 +41,13 @@ def _from_text(text: str) -> int | complex:
         raise ValueError(DECIMAL_COMMA)
     if re.fullmatch(r"[+-]?[0-9]{1,30}", text):
         return int(text)
-    try:
+    with suppress(ValueError):
         return complex(re.sub(r"\s*\*?\s*[ij](?=\)?$)", "j", re.sub(r"\s*([+-])\s*", r"\1", text)))
-    except ValueError:
-        raise ValueError('this is not a number. Write one like 0.2, 1e-3 or "1+0.2i"') from None
+    # Not any formula: "0.1-0.5" was meant as a range, and "[2]" as a list.
+    with suppress(ValueError):
+        if re.search(r"pi|π|[a-z]{2}\(|^-?[\d.]+ ?/ ?[\d.]+$", text):
+            return constant(text)
+    raise ValueError('this is not a number. Write one like 0.2, 1e-3, "1+0.2i" or "i*pi/3"')
 
 
 def number(value: Any) -> int | float | complex:
@@ -80,11 +87,13 @@ def whole(value: Any) -> int:
 
 
 def word(value: Any) -> Any:
-    return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", value).strip().rstrip(".").lower())
 
 
 def group(value: Any) -> str:
-    match = re.fullmatch(r"(?:su)?[\s_-]*\(?\s*([2-8])\s*\)?", str(value).strip().lower())
+    match = re.fullmatch(r"(?:su_*)?(?:\(_*)?([2-8])_*\)?", word(str(value)))
     if not match:
         raise ValueError('the groups are "SU(2)" to "SU(8)"')
     return f"SU({match[1]})"
