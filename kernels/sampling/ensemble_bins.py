@@ -10,24 +10,23 @@ import math
 from gaugecool.kernels.algebra.complexes import Complex
 from gaugecool.kernels.algebra.elementary import ROUNDER, log
 from gaugecool.kernels.dynamics.parts import View
-from gaugecool.kernels.sampling.schedule import DIVERGED_Y
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import where
 
-WALKERS_IN_A_BIN = 4
-COARSEST, FINEST = 0.1, 2.0
+WALKERS_IN_A_BIN = 5
+COARSEST, FINEST = 0.1, 3.0
 # At fineness 1, bins in a quarter turn of x.
-X_BINS = 12
+X_BINS = 5
 # Those in y are spaced geometrically from SMALL_Y on, and more closely where barriers lie, y < 1.
-SMALL_Y, BINS_IN_LOG_Y, BINS_AT_BARRIERS = 0.004, 3, 30
-SMALL_DELTA_F, LARGE_DELTA_F, BINS_IN_LOG_DELTA_F = 0.01, 100.0, 3
+SMALL_Y, LARGE_Y, BINS_IN_LOG_Y, BINS_AT_BARRIERS = 0.02, 8.0, 2, 45
+SMALL_DELTA_F, LARGE_DELTA_F, BINS_IN_LOG_DELTA_F = 0.1, 30.0, 12
 # Lighter walkers share bin 0. They are not worth following, and so no weight underflows.
 LEAST_WEIGHT = 1e-40
 # That of y = 0 and x = 0, where a walker that has just been sent back is put.
 START_BIN = 1
 
 _X_RANGE = 8 * X_BINS
-_Y_RANGE = BINS_IN_LOG_Y * (math.log(1 + 1 / SMALL_Y) + DIVERGED_Y) + BINS_AT_BARRIERS
+_Y_RANGE = BINS_IN_LOG_Y * (math.log(1 + 1 / SMALL_Y) + LARGE_Y) + BINS_AT_BARRIERS
 _DELTA_F_RANGE = BINS_IN_LOG_DELTA_F * math.log(1 + LARGE_DELTA_F / SMALL_DELTA_F)
 
 

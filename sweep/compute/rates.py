@@ -18,7 +18,7 @@ RESOLVED = 0.5
 # Fewer ensembles say little of their own scatter, and shorter ones, in N t, may see no escape.
 FEWEST_REPLICAS, SHORTEST_TIME = 4, 4.0
 # Steps up to this many times the accurate one move a rate by less than its usual error.
-LARGEST_STEP = 2.5
+LARGEST_STEP = 2.0
 
 
 def summarize_rates(escapes: Escapes, plans: list[Plan], points: Points) -> Data:

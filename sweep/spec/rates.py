@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 WALKERS = 2048
 # A round lasts this long in the loop's own time N t, and less where the action is strong.
-ROUND, ROUND_TIMES_STRENGTH = 0.05, 0.2
+ROUND, ROUND_TIMES_STRENGTH = 0.05, 0.1
+# It has at least so many steps, which keeps the cost of resampling below theirs.
+FEWEST_STEPS = 2
 # An escape lasts only as long as `brevity` says. Looks at most this far apart miss under a tenth.
 LOOKS_APART = 1.5
 # For a high threshold, the default step shrinks by at most this factor.
@@ -52,7 +54,7 @@ def _rounds(points: Points) -> tuple[Floats, Floats]:
     length = np.minimum(ROUND, ROUND_TIMES_STRENGTH / np.maximum(points.strength, 1e-9))
     length = np.minimum(length / points.column("N"), points.time)
     stride = np.floor(np.minimum(brevity(points) / 2, length) / points.dt).clip(1)
-    return stride, np.rint(length / (stride * points.dt)).clip(1)
+    return stride, np.ceil(np.maximum(length / points.dt, FEWEST_STEPS) / stride - 0.5).clip(1)
 
 
 def plans(points: Points) -> list[Plan]:
