@@ -37,6 +37,8 @@ def _figures(ds: xr.Dataset, x: str | None, k: Sequence[int]) -> dict[str, Calla
             "cloud": ("t", plot.cloud),
         }
         figures |= {name: draw for name, (dim, draw) in diagnostics.items() if dim in ds.dims}
+        if "pole_histogram" in ds:
+            figures["pole_histogram"] = partial(plot.histogram, of="pole")
     if sum(ds.sizes[dim] > 1 and dim != "seed" for dim in grid_dims(ds)) > 1:
         figures["map"] = plot.map_pages
     return figures

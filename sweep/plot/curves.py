@@ -13,6 +13,11 @@ from gaugecool.plot import canvas, labels, parts
 from gaugecool.plot.averages import mark_edge, require_averages
 from gaugecool.plot.canvas import Sheet, Width
 
+_TAILS = {
+    "y": ("y_bin", "distance y from SU(n)", "slope of escapes, $e^{-2y}$"),
+    "drift": ("drift_bin", "drift u, over its bound on SU(n)", "slope of escapes, $u^{-2}$"),
+    "pole": ("drift_bin", "u = 1 / distance to a zero of the weight", "$u^{-2}$"),
+}
 MOST_TRACES = 4  # more hide each other
 LARGEST_CUTOFF = 4  # beyond it, noise swamps any plateau
 
@@ -80,24 +85,27 @@ def histogram(
     width: Width = None,
     title: str | None = None,
 ) -> Figure:
-    """The share of samples beyond each "y" or "drift". Escapes show as a straight tail."""
-    if of not in ("y", "drift"):
-        raise InputError(f'There is no histogram of {of!r}. Choose "y" or "drift".')
-    ds = along(ds, f"{of}_bin", f"{of}_histogram")
+    """The share of samples beyond each "y" or "drift". Escapes show as a straight tail.
+
+    For an `action`, "pole" is the same for 1 over the distance to the nearest zero of the weight.
+    """
+    if of not in _TAILS:
+        raise InputError(f'There is no histogram of {of!r}. Choose "y", "drift" or "pole".')
+    bins, quantity, law = _TAILS[of]
+    ds = along(ds, bins, f"{of}_histogram")
     sheet, (curves, left_out) = Sheet(ax, canvas.inches(width)), parts.curves(ds)
-    (panel,), edges = sheet.axes, ds[f"{of}_bin"].values
+    (panel,), edges = sheet.axes, ds[bins].values
     for curve in curves:
         counts = curve.data[f"{of}_histogram"].values
         beyond = counts[::-1].cumsum()[::-1] / max(counts.sum(), 1)
         shown = (beyond > 0) & ((edges > 0) | (of == "y"))
         panel.plot(edges[shown], beyond[shown], marker=curve.marker, color=curve.colour, ms=2.5)
     guide = edges[edges >= 2][: 4 if of == "y" else 9]
-    slope, law = (np.exp(-2 * guide), "$e^{-2y}$") if of == "y" else (guide**-2.0, "$u^{-2}$")
+    slope = np.exp(-2 * guide) if of == "y" else guide**-2.0
     panel.plot(guide, 0.5 * slope / slope[:1], ":", color=canvas.GREY)
-    panel.set(xlabel="distance y from SU(n)", ylabel="share of samples beyond", yscale="log")
-    if of == "drift":
-        panel.set(xlabel="drift u, over its bound on SU(n)", xscale="log")
-    handles = [*_handles(curves), canvas.key(f"slope of escapes, {law}", ":")]
+    panel.set(xlabel=quantity, ylabel="share of samples beyond", yscale="log")
+    panel.set_xscale("linear" if of == "y" else "log")
+    handles = [*_handles(curves), canvas.key(law, ":")]
     return sheet.finish(handles, labels.heading(ds, title), left_out)
 
 

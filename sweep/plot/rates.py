@@ -106,13 +106,14 @@ class _Strengths:
             (shade, f"α = {labels.number(alpha)}" if alpha else "no cooling needed")
             for shade, alpha in zip(shades, alphas, strict=True)
         ]
-        beyond = f"α = {labels.number(alphas[-1])} is not enough"
-        self.looks += [("#CC79A7", f"{beyond}, optimal cooling is"), ("#B4B4B4", beyond)]
-        self.looks.append(("#FFFFFF", "not computed"))
+        beyond = f"no α ≤ {labels.number(alphas[-1])} shown to suffice"
+        self.looks += [
+            ("#CC79A7", f"{beyond}; optimal cooling does"),
+            ("#B4B4B4", beyond + ", nor optimal cooling" * ("optimal_suffices" in table)),
+            ("#FFFFFF", "not computed"),
+        ]
         least = table["least_alpha"]
         kind = least.copy(data=np.searchsorted(alphas, least.fillna(np.inf)))
-        if "optimal_suffices" in table:
-            self.looks[-2] = ("#B4B4B4", "no cooling is shown to suffice")
         kind = kind + (least.isnull() & ~table.get("optimal_suffices", xr.DataArray(False)))
         self.data = table.assign(kind=kind.where(table["complete"], len(self.looks) - 1))
 
@@ -150,7 +151,9 @@ def _draw_curves(sheet: Sheet, table: xr.Dataset, x: str, alphas: list[float]) -
             marks["bound"] = canvas.key("open: an upper bound", marker="o", mfc="white")
         if (beyond := np.isnan(least) & complete).any():
             mark_edge(panel, places[beyond], 0.96 - _LANE * lanes, "2", curve.colour, ms=6)
-            marks["beyond"] = canvas.key(f"α = {alphas[-1]:g} is not enough", marker="2", ms=6)
+            marks["beyond"] = canvas.key(
+                f"no α ≤ {alphas[-1]:g} shown to suffice", marker="2", ms=6
+            )
             lanes += 1
     scale.frame(panel)
     strengths = Scale(xr.Dataset(coords={"alpha": alphas}, attrs=table.attrs), "alpha")
