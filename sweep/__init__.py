@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gaugecool.analysis.extrapolation import extrapolate
     from gaugecool.analysis.least_cooling import least_cooling
     from gaugecool.analysis.localization import localization
+    from gaugecool.analysis.pooling import pool
     from gaugecool.analysis.selection import find_boundary
     from gaugecool.service.monitoring import cancel, status
     from gaugecool.service.running import run, submit
@@ -36,6 +37,7 @@ __all__ = [
     "load",
     "localization",
     "plot",
+    "pool",
     "run",
     "status",
     "submit",
@@ -52,6 +54,7 @@ _HOMES = {
     "least_cooling": "analysis.least_cooling",
     "load": "store.reading",
     "localization": "analysis.localization",
+    "pool": "analysis.pooling",
     "run": "service.running",
     "status": "service.monitoring",
     "submit": "service.running",

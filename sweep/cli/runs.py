@@ -66,6 +66,8 @@ def status(store: str, as_json: bool) -> None:
         click.echo(json.dumps(state))
         return
     counts = ", ".join(f"{state[key]:,} {key}" for key in ("done", "diverged", "failed", "pending"))
+    if state["behind"]:
+        counts += f". Of those done, {state['behind']:,} await more statistics"
     words = "Not running" if state["state"] == "stopped" else state["state"].capitalize()
     if state["state"] in ("running", "waiting"):
         words += f", {min(state['progress'], 0.999):.1%} of the work done"

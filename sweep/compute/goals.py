@@ -154,15 +154,20 @@ class Goal:
             needed = np.where(bound - had >= SHORTEST_SEGMENT, np.minimum(needed, bound - had), 0)
         return np.where(is_finished(data["status"]) & ~self._is_settled(data), needed, 0)
 
-    def falls_short(self, data: Data) -> Flags:
+    def _falls_short(self, data: Data) -> Flags:
         """Points with which nothing is amiss, but that their error exceeds the precision."""
         if not self.precision:
             return np.zeros(len(data["status"]), bool)
         return np.asarray(_has_reason(data, "none") & (achieved_error(data) > self.precision))
 
+    def mark_imprecise(self, data: Data) -> None:
+        short = self._falls_short(data)
+        data["reason"][short] = CODES["imprecise"]
+        data["verdict"][short] = REASONS["imprecise"].verdict
+
     def lacks(self, data: Data, points: Points) -> Flags:
         too_few = (data["replica_count"] < self.replicas) & ~self._is_settled(data)
-        short = too_few | (self.needed_time(data, points) > 0) | self.falls_short(data)
+        short = too_few | (self.needed_time(data, points) > 0) | self._falls_short(data)
         return np.asarray(~is_finished(data["status"]) | short)
 
     def _next_time(self, data: Data, points: Points) -> Floats:

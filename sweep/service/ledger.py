@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaugecool.compute.goals import CODES, Goal, Segment, Step
+from gaugecool.compute.goals import Goal, Segment, Step
 from gaugecool.spec.grid import Settings, shape_of
 from gaugecool.spec.points import Points
 from gaugecool.store.chunks import PARTS, STAMP, Chunk, packed, unpacked
@@ -216,9 +216,7 @@ class Ledger:
         data["segments"] = np.full(count, step.segment_count)
         if len(runs) > 1:
             data |= judged(data, self._points[places])
-        short = self._goal.falls_short(data)
-        data["reason"][short] = CODES["imprecise"]
-        data["verdict"][short] = REASONS["imprecise"].verdict
+        self._goal.mark_imprecise(data)
         data = with_replicas({name: data[name] for name in self._working}, self._settings)
         for name, values in data.items():
             self._working[name][places] = values

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from dask.utils import format_bytes
 
-from gaugecool.service.plan import Plan
+from gaugecool.service.plan import Plan, points_behind
 from gaugecool.service.running import layout_for
 from gaugecool.spec.sweep import Sweep
 from gaugecool.store import lease
@@ -19,6 +19,7 @@ from gaugecool.store.variables import Status, bytes_of_a_point
 def status(store: StorePath) -> dict[str, Any]:
     """Counts of points (total, pending, done, diverged, failed), and how the run stands.
 
+    behind: how many of those done have less statistics than the store's sweep asks for.
     state: queued, running, waiting (for workers), stopped or finished.
     running: whether it is one of the first three.
     reason: why it waits or stopped, or None.
@@ -30,11 +31,14 @@ def status(store: StorePath) -> dict[str, Any]:
     news = lease.standing(location)  # first, so that "not running" comes with final counts
     points = read_status(location, layout)[0]
     counts = {state.name.lower(): int(np.count_nonzero(points == state)) for state in Status}
-    running, share = news["state"] != "stopped", (counts["done"] + counts["diverged"]) / points.size
+    behind = points_behind(location, layout)
+    share = max(counts["done"] + counts["diverged"] - behind, 0) / points.size
+    running = news["state"] != "stopped"
     finished = share == 1 and not running and not news["reason"]
     return {
         "total": points.size,
         **counts,
+        "behind": behind,
         "state": "finished" if finished else news["state"],
         "running": running,
         "reason": news.get("reason"),

@@ -65,22 +65,34 @@ def grid_mask(masks: list[Flags]) -> Flags:
     return mask
 
 
-def _work_left(chunk: Chunk, goal: Goal) -> tuple[Flags, NDArray[Any]] | None:
-    """Which points lack something, and what share of a point's work. None if none is done."""
-    journal, rank = chunk.read_journal(), len(chunk.shape)
-    if not is_finished((journal or {"status": chunk.read_status()})["status"]).any():
+def _work_left(chunk: Chunk, goal: Goal) -> tuple[Flags, Flags, NDArray[Any]] | None:
+    """Which points are finished, which lack something, and what share of a point's work."""
+    journal = chunk.read_journal()
+    finished = np.asarray(is_finished(journal["status"] if journal else chunk.read_status()))
+    if not finished.any():
         return None
     try:
         data = journal or {name: chunk.read(name) for name in goal.consults(chunk.settings)}
     except DamagedChunk:
-        return np.ones(chunk.shape, bool), np.ones(chunk.shape)
-    data = flattened(data, rank)
-    points = Points(goal.applied(chunk.settings), np.arange(len(data["status"])))
+        return np.zeros(chunk.shape, bool), np.ones(chunk.shape, bool), np.ones(chunk.shape)
+    data = flattened(data, finished.ndim)
+    points = Points(goal.applied(chunk.settings), np.arange(finished.size))
     lacks, more = goal.lacks(data, points), goal.needed_time(data, points)
     had, replicas = data["time_per_replica"], data["replica_count"]
     left = (had + more) * np.maximum(replicas, goal.replicas) - had * replicas
     share = np.where(is_finished(data["status"]), left / (points.time * goal.replicas), 1)
-    return lacks.reshape(chunk.shape), np.where(lacks, share, 0).reshape(chunk.shape)
+    return finished, lacks.reshape(chunk.shape), np.where(lacks, share, 0).reshape(chunk.shape)
+
+
+def points_behind(location: Location, layout: Layout) -> int:
+    """The finished points that have less statistics than the store's sweep asks for."""
+    goal = Goal.of(layout.settings, layout.traced_time)
+
+    def count(index: Index) -> int:
+        left = _work_left(Chunk.at(location, layout, index), goal)
+        return int(np.count_nonzero(left[0] & left[1])) if left else 0
+
+    return sum(in_parallel(count, stored_chunks(location, layout)))
 
 
 @dataclass
@@ -112,7 +124,7 @@ class Plan:
         def look_at(index: Index) -> None:
             assert location is not None
             if left := _work_left(Chunk.at(location, layout, index), goal):
-                lacks[layout.region(index)], shares[layout.region(index)] = left
+                lacks[layout.region(index)], shares[layout.region(index)] = left[1:]
                 begun[index] = True
 
         in_parallel(look_at, stored_chunks(location, layout) if location else [])
