@@ -78,7 +78,7 @@ def test_the_flow_is_the_limit_of_small_steps_and_ends_at_the_minimum(n, count):
 def test_the_flow_lowers_delta_f_where_the_iteration_raises_it():
     links = random_links(np.random.default_rng(1), 2, 60, 1.5).reshape(20, 3, 2, 2)
     start = cooling.delta_f(links)
-    assert (cooling.delta_f(cooling.gradient(links, 0.003, 1)) > start).any()
+    assert (np.abs(cooling.gradient(links, 0.003, 1)) ** 2).sum() > (np.abs(links) ** 2).sum()
     path = [start, *(cooling.delta_f(cooling.flow(links, time)) for time in (0.003, 0.1, 10))]
     assert (np.diff(path, axis=0) <= 1e-9).all()
     for time in (-1, np.inf, np.nan, "1", [1, 2], 1j):

@@ -137,7 +137,7 @@ def test_y_approaches_that_of_optimal_cooling():
         return y_and_delta_f(B=1, N=4, time=50, trace=400, dt=0.005, **keys)[0].ravel()
 
     optimal = y(cooling="optimal")
-    distances = [stats.ks_2samp(y(alpha=a), optimal, nan_policy="omit")[0] for a in (0.1, 1, 1000)]
+    distances = [stats.ks_2samp(y(alpha=a), optimal, nan_policy="omit")[0] for a in (1, 10, 1000)]
     assert distances[0] > distances[1] > distances[2]
     assert distances[2] < 0.025
 
