@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from gaugecool.errors import InputError
-from gaugecool.spec.grid import POINT, Settings, listed_keys, parameters_of, values_of
+from gaugecool.spec.grid import POINT, Settings, group_size, listed_keys, parameters_of, values_of
 from gaugecool.spec.keys import KEYS
 from gaugecool.spec.sweep import from_json
 from gaugecool.store.variables import VARIABLES, Variable, is_finished, variables_of
@@ -177,28 +177,33 @@ def _refuse_arithmetic(ds: xr.Dataset) -> None:
         )
 
 
-def _refuse_mixed_groups(ds: xr.Dataset) -> None:
-    """Without a label for the group, a concat can hide a second one. Its exact values tell."""
+def has_exact_values_of(ds: xr.Dataset, n: int) -> bool:
+    """Whether those of a sample of the points fit SU(n), for results that do not name a group."""
     from gaugecool.theory.weyl import moments
 
-    if "group" in ds.coords or not {"exact", "beta1", "beta2", "k"} <= set(ds.variables):
-        return
-    group, dims = _recorded(ds)["group"], grid_dims(ds)
     finished = np.flatnonzero(is_finished(ds["status"].values))
-    if not dims or not len(finished):
-        return
+    if not len(finished):
+        return True
     sample = finished[np.linspace(0, len(finished) - 1, min(len(finished), 16)).astype(int)]
-    places = np.unravel_index(sample, ds["status"].shape)
-    chosen = {dim: xr.Variable("sample", place) for dim, place in zip(dims, places, strict=True)}
+    places = np.unravel_index(sample, (1, *ds["status"].shape))[1:]
+    chosen = dict(zip(ds["status"].dims, (xr.Variable("sample", x) for x in places), strict=True))
     points = ds[["exact", "beta1", "beta2"]].isel(chosen).compute()
     points = points.isel(k=0) if "k" in points.dims else points
-    points = points.isel(sample=np.isfinite(points["exact"] * points["beta1"]).values)
-    couplings = points["beta1"].values, points["beta2"].values
-    expected = moments(int(group[3:-1]), *couplings, (int(points["k"]), 1))[:, 0]
-    if not np.allclose(expected, points["exact"]):
+    exact, beta1, beta2 = (np.ravel(points[name]) for name in ("exact", "beta1", "beta2"))
+    known = np.isfinite(exact * beta1 * beta2)
+    expected = moments(n, beta1[known], beta2[known], (int(points["k"]), 1))[:, 0]
+    return bool(np.allclose(expected, exact[known]))
+
+
+def _refuse_mixed_groups(ds: xr.Dataset) -> None:
+    """Without a label for the group, a concat can hide a second one."""
+    if "group" in ds.coords or not {"exact", "beta1", "beta2", "k"} <= set(ds.variables):
+        return
+    settings = _recorded(ds)
+    if "action" not in settings and not has_exact_values_of(ds, group_size(settings)):
         raise InputError(
-            f"These results are recorded as {group}, but some are of another group. Open each "
-            "part with `load`, which labels its group, before you join them."
+            f"These results are recorded as {settings['group']}, but some are of another group. "
+            "Open each part with `load`, which labels its group, before you join them."
         )
 
 
@@ -249,6 +254,3 @@ def tidy(ds: Any, *needed: str, repeats: bool = False) -> xr.Dataset:
     ds = ds.transpose(*dims, *sorted(inner, key=lambda dim: dim != "replica"), ...)
     _refuse_mixed_groups(ds)
     return ds  # type: ignore[no-any-return]
-
-
-in_order = tidy

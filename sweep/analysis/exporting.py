@@ -15,13 +15,11 @@ from gaugecool.analysis.csv_table import csv_pieces
 from gaugecool.analysis.latex_table import FIRST_LINE, latex
 from gaugecool.errors import Error, InputError, RunError
 from gaugecool.store import lease
+from gaugecool.store.chunks import JOURNALS
 from gaugecool.store.copies import self_contained
-from gaugecool.store.foreign import is_copy
-from gaugecool.store.layout import ROOT, RUN_FOLDER
+from gaugecool.store.foreign import RECORD, RUN_FOLDER, is_copy
 from gaugecool.store.location import UNFINISHED_WRITE, Location, StorePath, locate
 from gaugecool.store.reading import as_file, load
-
-_RECORD = f"{RUN_FOLDER}/{ROOT}"
 
 
 def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
@@ -48,12 +46,12 @@ def _zip_store(location: Location, path: Path) -> bool:
     """A store at rest goes in as it is, so that it resumes when it is unpacked."""
     if is_copy(location) or lease.is_running(location):
         return False
-    record, run = location.get(_RECORD), f"{RUN_FOLDER}/"
+    record, run = location.get(RECORD), f"{RUN_FOLDER}/"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for key in sorted(location.keys()):
-            if not key.startswith(run) or key.startswith((_RECORD, f"{run}journals/")):
+            if not key.startswith(run) or key.startswith((RECORD, JOURNALS)):
                 archive.writestr(key, location.get(key) or b"")
-    return location.get(_RECORD) == record and not lease.is_running(location)
+    return location.get(RECORD) == record and not lease.is_running(location)
 
 
 def _write(source: Any, ending: str, path: Path) -> None:

@@ -12,6 +12,9 @@ from gaugecool.errors import InputError
 @click.command()
 @click.argument("file")
 @click.option("--out", metavar="STORE", help="A folder, or s3://bucket/name.")
+@click.option(
+    "--reuse", metavar="STORE", multiple=True, help="Take over its points. May be repeated."
+)
 @cluster_options
 @click.option("--detach", is_flag=True, help="Leave the sweep to the cluster, and return.")
 @click.option("--dry-run", is_flag=True, help="Print the points, core time and size, and stop.")
@@ -25,6 +28,7 @@ from gaugecool.errors import InputError
 def run(
     file: str,
     out: str | None,
+    reuse: tuple[str, ...],
     workers: int | None,
     scheduler: str | None,
     detach: bool,
@@ -38,16 +42,16 @@ def run(
     sweep = Sweep.from_file(file)
     timing = {name: seconds for name, seconds in timing.items() if seconds is not None}
     if dry_run:
-        click.echo(monitoring.forecast(sweep, out))
+        click.echo(monitoring.forecast(sweep, out, reuse))
     elif out is None:
         raise InputError("There is no store to write to. Add --out results.zarr.")
     elif detach:
         if workers or not scheduler:
             raise InputError("--detach needs a standing cluster. Give --scheduler, not --workers.")
-        running.submit(sweep, out, client=scheduler, **timing)
+        running.submit(sweep, out, client=scheduler, reuse=reuse, **timing)
         remark(f"Submitted {sweep.size:,} points. Follow them with: gaugecool status {out}")
     else:
-        report = running.execute(sweep, out, scheduler, workers, **timing)
+        report = running.execute(sweep, out, scheduler, workers, reuse=reuse, **timing)
         require_success(report.failures)
         remark(
             f"Computed {report.computed:,} of {report.points:,} points. See: gaugecool show {out}"

@@ -7,6 +7,7 @@ import numpy as np
 from dask.utils import format_bytes
 
 from gaugecool.service.plan import Plan, points_behind
+from gaugecool.service.reuse import Reuse
 from gaugecool.service.running import layout_for
 from gaugecool.spec.sweep import Sweep
 from gaugecool.store import lease
@@ -54,11 +55,15 @@ def cancel(store: StorePath) -> bool:
     return lease.revoke(location)
 
 
-def forecast(sweep: Sweep, store: StorePath | None) -> str:
+def forecast(sweep: Sweep, store: StorePath | None, reuse: Any = None) -> str:
     """What a run would cost. Nothing is written."""
     location = None if store is None else locate(store)
     layout, request = layout_for(sweep, location)
-    plan = Plan.read(location, layout, request)
+    others = Reuse.of(reuse, layout, request)
+    layout = others.widened(layout)
+    reused, count = others.foreseen(location, layout)
+    plan = Plan.read(location, layout, request, reused)
+    taken = f"{count:,} to take over, " if reuse else ""
     seconds = float(plan.seconds.sum())
     duration = f"{seconds / 3600:,.1f} hours" if seconds > 7200 else f"{seconds:,.1f} seconds"
     size = format_bytes(math.prod(layout.shape) * bytes_of_a_point(layout.settings))
@@ -68,7 +73,7 @@ def forecast(sweep: Sweep, store: StorePath | None) -> str:
         else ""
     )
     return (
-        f"{sweep.size:,} points, {plan.missing.sum():,} to compute, "
+        f"{sweep.size:,} points, {taken}{plan.missing.sum():,} to compute, "
         f"in {plan.tasks:,} tasks\n"
         f"Estimated core time: {duration} with AVX-512, and about twice that with AVX2{rough}\n"
         f"Store size: {size} before compression"

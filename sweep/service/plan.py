@@ -16,7 +16,7 @@ from gaugecool.spec.points import Points
 from gaugecool.store.chunks import Chunk, DamagedChunk, in_parallel, stored_chunks
 from gaugecool.store.layout import Index, Layout
 from gaugecool.store.location import Location
-from gaugecool.store.variables import bytes_of_a_point, is_finished
+from gaugecool.store.variables import Data, bytes_of_a_point, is_finished
 
 Flags = NDArray[np.bool_]
 # A part should dwarf its overhead of some milliseconds, yet leave enough parts to share out.
@@ -75,13 +75,18 @@ def _work_left(chunk: Chunk, goal: Goal) -> tuple[Flags, Flags, NDArray[Any]] | 
         data = journal or {name: chunk.read(name) for name in goal.consults(chunk.settings)}
     except DamagedChunk:
         return np.zeros(chunk.shape, bool), np.ones(chunk.shape, bool), np.ones(chunk.shape)
-    data = flattened(data, finished.ndim)
-    points = Points(goal.applied(chunk.settings), np.arange(finished.size))
+    return finished, *_left_of(data, chunk.settings, goal)
+
+
+def _left_of(data: Data, settings: Settings, goal: Goal) -> tuple[Flags, NDArray[Any]]:
+    shape = shape_of(settings)
+    data = flattened(data, len(shape))
+    points = Points(goal.applied(settings), np.arange(math.prod(shape)))
     lacks, more = goal.lacks(data, points), goal.needed_time(data, points)
     had, replicas = data["time_per_replica"], data["replica_count"]
     left = (had + more) * np.maximum(replicas, goal.replicas) - had * replicas
     share = np.where(is_finished(data["status"]), left / (points.time * goal.replicas), 1)
-    return finished, lacks.reshape(chunk.shape), np.where(lacks, share, 0).reshape(chunk.shape)
+    return lacks.reshape(shape), np.where(lacks, share, 0).reshape(shape)
 
 
 def points_behind(location: Location, layout: Layout) -> int:
@@ -114,8 +119,13 @@ class Plan:
     _origin: dict[int, int] = field(default_factory=dict)
 
     @staticmethod
-    def read(location: Location | None, layout: Layout, request: Settings) -> Plan:
-        """Nothing is written. Without a location, no point is finished."""
+    def read(
+        location: Location | None,
+        layout: Layout,
+        request: Settings,
+        reused: dict[Index, Data] | None = None,
+    ) -> Plan:
+        """Nothing is written. `reused` are chunks as they will be, in place of the location's."""
         goal = Goal.of(request, layout.traced_time)
         plan = Plan(layout, goal, layout.wanted(request), task_size(request))
         lacks, shares = np.ones(layout.shape, bool), np.ones(layout.shape, np.float32)
@@ -128,6 +138,9 @@ class Plan:
                 begun[index] = True
 
         in_parallel(look_at, stored_chunks(location, layout) if location else [])
+        for index, data in (reused or {}).items():
+            region = layout.region(index)
+            lacks[region], shares[region] = _left_of(data, layout.within(index), goal)
         asked = grid_mask(plan.wanted)
         plan._origin = plan._origin_of_twins(lacks)
         shares *= asked & ~plan._twin_mask()

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import psutil
@@ -17,10 +18,12 @@ from gaugecool.service.agenda import Report
 from gaugecool.service.driver import CANCELLED, Driver, Job, stop_reason
 from gaugecool.service.gaps import warn_of_missing_exact_values
 from gaugecool.service.plan import Plan, chunk_shape
+from gaugecool.service.reuse import Reusable, Reuse
 from gaugecool.service.roster import Roster
 from gaugecool.spec.grid import Settings
 from gaugecool.spec.sweep import Sweep
 from gaugecool.store.chunks import FAILURES
+from gaugecool.store.foreign import require_own_order
 from gaugecool.store.layout import STATISTICS, Layout
 from gaugecool.store.lease import STOPPED, Lease, Pulse
 from gaugecool.store.location import Location, Stopped, StorageError, StorePath, locate
@@ -41,6 +44,8 @@ def layout_for(sweep: Sweep, location: Location | None) -> tuple[Layout, Setting
     stored = Layout.read(location) if location else None
     if stored is None:
         return Layout.new(sweep._settings, chunk_shape(sweep._settings)), sweep._settings
+    assert location is not None
+    require_own_order(location, stored)
     request = stored.interpret(sweep._settings, sweep._given)
     return stored.extended(request, str(location)), request
 
@@ -83,7 +88,7 @@ def _is_finished(sweep: Sweep, location: Location) -> bool:
 
 @contextmanager
 def _prepared(
-    sweep: Sweep, location: Location | None, roster: Roster, checkpoint: float
+    sweep: Sweep, location: Location | None, roster: Roster, checkpoint: float, reuse: Reuse
 ) -> Iterator[tuple[Job | None, Pulse]]:
     """Check the workers, then create or extend the store. An exception releases the lease.
 
@@ -107,7 +112,8 @@ def _prepared(
                 roster.require_workers(lease)
                 for key in (STOPPED, _OLD_STOP_REASON):
                     lease.location.delete(key)
-                layout = publish(lease.location, layout)
+                layout = publish(lease.location, reuse.widened(layout))
+                reuse.take_over(lease, layout)
             begun = True
             yield Job(layout, request, lease, checkpoint), pulse
     except BaseException as error:
@@ -127,13 +133,15 @@ def execute(
     progress: bool = True,
     checkpoint: float = CHECKPOINT_SECONDS,
     wait: float | None = None,
+    reuse: Reusable = None,
 ) -> Report:
     location = _checked_location(sweep, store, checkpoint, wait)
+    others = Reuse.of(reuse, *layout_for(sweep, location))
     with (
         signals.deferred(),
         cluster.connection(client, workers, wait) as connected,
         Roster(connected, wait) as roster,
-        _prepared(sweep, location, roster, checkpoint) as (job, pulse),
+        _prepared(sweep, location, roster, checkpoint, others) as (job, pulse),
     ):
         if job is None:
             return Report(sweep.size)
@@ -175,6 +183,7 @@ def run(
     progress: bool = True,
     checkpoint: float = CHECKPOINT_SECONDS,
     wait: float | None = None,
+    reuse: Reusable = None,
 ) -> xr.Dataset:
     """Compute what `store` lacks of the sweep, and return the sweep's results.
 
@@ -185,12 +194,17 @@ def run(
     checkpoint: seconds between saves of unfinished chains.
     wait: seconds to wait for the scheduler, and for a worker when there is none. By default 5 for
         the first and 600 for a later one, and without limit if the cluster has asked for one.
+    reuse: other stores, exports or Datasets, whose points are taken over. They are only read.
     """
     from gaugecool.store.reading import as_dataset
 
-    report = execute(
-        sweep, store, client, workers, progress=progress, checkpoint=checkpoint, wait=wait
-    )
+    options: dict[str, Any] = {"progress": progress, "checkpoint": checkpoint, "wait": wait}
+    if store is None and reuse is not None and not (isinstance(reuse, list | tuple) and not reuse):
+        if client is not None:
+            raise InputError("To reuse points on a cluster, its workers need a store. Name one.")
+        with TemporaryDirectory() as folder:
+            return run(sweep, folder, workers=workers, reuse=reuse, **options).compute()
+    report = execute(sweep, store, client, workers, reuse=reuse, **options)
     if report.failures:
         warnings.warn(
             f"Some points failed: {'; '.join(sorted(report.failures))}. Run again to retry them.",
@@ -209,19 +223,22 @@ def submit(
     client: Any,
     checkpoint: float = CHECKPOINT_SECONDS,
     wait: float | None = None,
+    reuse: Reusable = None,
 ) -> None:
     """Hand the sweep to a standing cluster, and return. It finishes without this process.
 
     client: a dask Client, or a scheduler's address.
     wait: seconds to wait for the scheduler, and for a worker when there is none, as for `run`.
+    reuse: as for `run`. This process takes the points over, before it returns.
     """
     if client is None or store is None:
         raise InputError("A detached sweep needs a store and a standing cluster. Name a scheduler.")
     location = _checked_location(sweep, store, checkpoint, wait)
+    others = Reuse.of(reuse, *layout_for(sweep, location))
     with (
         cluster.connection(client, None, wait) as connected,
         Roster(connected, wait) as roster,
-        _prepared(sweep, location, roster, checkpoint) as (job, pulse),
+        _prepared(sweep, location, roster, checkpoint, others) as (job, pulse),
     ):
         pulse.end()
         if job:

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from gaugecool.errors import RunError
 from gaugecool.spec.grid import Settings, shape_of
-from gaugecool.store import format1
+from gaugecool.store import foreign, format1
 from gaugecool.store.layout import FORMAT_VERSION, RUN_FOLDER, Index, Layout
 from gaugecool.store.location import Location
 from gaugecool.store.variables import (
@@ -113,6 +113,8 @@ class Chunk:
         encoded, variable = self.location.get(self._key(name)), self.variables[name]
         # A file from before or after a change of `replicas` tells its own count.
         sizes = inner_sizes(self.settings) | {"replica": -1}
+        if encoded is None and self.was_dropped(name):
+            return blank(self.settings, self.shape)[name]
         try:
             raw = np.frombuffer(
                 _COMPRESSOR.decode(_CHECKSUM.decode(encoded or b"")), variable.dtype
@@ -127,6 +129,17 @@ class Chunk:
         if "replica" in variable.dims:
             return with_replicas({name: values}, self.settings)[name]
         return values
+
+    def was_dropped(self, name: str) -> bool:
+        """Whether a missing chunk held only fill values, and xarray deleted it for that."""
+        done = name != "status" and bool((self.read_status() == Status.DONE).any())
+        return foreign.may_have_dropped(self.location, name, done)
+
+    def restore_dropped(self) -> None:
+        for name in self.variables if is_finished(self.read_status()).any() else ():
+            stored = self.version > 1 or name in format1.VARIABLES
+            if stored and self.location.get(self._key(name)) is None and self.was_dropped(name):
+                self.write(name, self.read(name), durable=True)
 
     def write(self, name: str, values: NDArray[Any], *, durable: bool = False) -> None:
         variable, sizes = self.variables[name], inner_sizes(self.settings)

@@ -7,7 +7,7 @@ since xarray writes none that holds only fill values.
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -17,46 +17,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gaugecool.analysis.datasets import settings_of, sweep_of, tidy
-from gaugecool.errors import Error, InputError, RunError
+from gaugecool.analysis.datasets import has_exact_values_of, settings_of, sweep_of, tidy
+from gaugecool.errors import Error, InputError, RunError, SweepWarning
 from gaugecool.spec.grid import is_coordinate
 from gaugecool.spec.sweep import to_json
-from gaugecool.store.layout import ROOT
+from gaugecool.store.foreign import ROOT, open_zarr
 from gaugecool.store.location import Location
 
 MOST_BYTES_AT_ONCE = 2**28
+_OF_FORMAT_1 = {"status", "verdict", "exact", "beta1", "beta2", "replica", "k"}
 _ENGINES = {b"\x89HD": "h5netcdf", b"CDF": "scipy"}
-
-
-class _Objects(Mapping[str, Any]):
-    """Any location, in the form that zarr's store in memory takes."""
-
-    def __init__(self, location: Location) -> None:
-        self._location = location
-
-    def __getitem__(self, key: str) -> Any:
-        from zarr.core.buffer.cpu import Buffer
-
-        if (content := self._location.get(key)) is None:
-            raise KeyError(key)
-        return Buffer.from_bytes(content)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._location.keys())
-
-    def __len__(self) -> int:
-        return len(self._location.keys())
-
-
-def open_zarr(location: Location, **options: Any) -> xr.Dataset:
-    from zarr.storage import MemoryStore
-
-    store = MemoryStore(_Objects(location), read_only=True)  # type: ignore[arg-type]
-    with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # about consolidated metadata, and files that are not zarr's
-        return xr.open_dataset(store, engine="zarr", **options)
 
 
 def _with_every_label(ds: xr.Dataset) -> xr.Dataset:
@@ -66,6 +36,12 @@ def _with_every_label(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign_coords({x: settings[x] for x in missing if is_coordinate(settings, x)})
 
 
+def with_plain_text(ds: xr.Dataset) -> xr.Dataset:
+    """Labels as Python strings, which every format can hold."""
+    texts = [name for name, label in ds.coords.items() if label.dtype.kind in "UT"]
+    return ds.assign_coords({name: ds[name].variable.astype(object) for name in texts})
+
+
 def _truthful(ds: xr.Dataset) -> xr.Dataset:
     """With a recorded sweep that has these very points, if any sweep does."""
     ds = _with_every_label(ds).drop_encoding()
@@ -73,8 +49,7 @@ def _truthful(ds: xr.Dataset) -> xr.Dataset:
     with suppress(InputError):
         if "sweep" in ds.attrs:
             ds.attrs["sweep"] = to_json(sweep_of(ds))
-    texts = [name for name, label in ds.coords.items() if label.dtype.kind in "UT"]
-    return ds.assign_coords({name: ds[name].variable.astype(object) for name in texts})
+    return with_plain_text(ds)
 
 
 def self_contained(ds: Any) -> xr.Dataset:
@@ -101,10 +76,27 @@ def _if_unchanged(values: Any, address: str, fingerprint: Any) -> Any:
     return values
 
 
+def _relabelled(ds: xr.Dataset, address: str) -> xr.Dataset:
+    """Format 1, after xarray has erased its attributes. The exact values still tell the group."""
+    warnings.warn(
+        f"{address} has lost its attributes, and with them its time and burn_in. To add to it, "
+        "label it with ds.assign_coords(time=…, burn_in=…), and pass that to `run` as `reuse`.",
+        SweepWarning,
+        stacklevel=6,
+    )
+    links = "cooling" in ds.coords
+    labels = {"model": "links" if links else "eigenvalues", "replicas": ds.sizes["replica"]}
+    ds = ds.assign_coords(labels | ({"scheme": "euler"} if links else {}))
+    groups = [f"SU({n})" for n in range(2, 9) if has_exact_values_of(ds, n)]
+    return ds.assign_coords(group=groups[0] if len(groups) == 1 else "unknown")
+
+
 def _read(address: str, opened: Callable[..., xr.Dataset]) -> xr.Dataset:
     """A small copy is read at once. A large one stays lazy, and notices when it is replaced."""
     guard = partial(_if_unchanged, address=address, fingerprint=_fingerprint(address))
     ds = opened(chunks={})
+    if "sweep" not in ds.attrs and "group" not in ds.coords and set(ds.variables) >= _OF_FORMAT_1:
+        ds = _relabelled(ds, address)
     if "sweep" not in ds.attrs and "group" not in ds.coords:
         ds.close()
         raise InputError(

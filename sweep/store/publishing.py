@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from gaugecool.store import format1
+from gaugecool.store import foreign, format1
 from gaugecool.store.chunks import (
     CHECKPOINTS,
     JOURNALS,
@@ -76,6 +76,9 @@ def publish(location: Location, layout: Layout) -> Layout:
     if old is None:
         new.publish(location, new=True)
         return new
+    if foreign.was_added_to(location):  # which the new root will no longer show
+        chunks = (Chunk.at(location, old, index) for index in stored_chunks(location, old))
+        in_parallel(Chunk.restore_dropped, chunks)
     _replay_journals(location, old)
     rewriting = (
         old.version != new.version

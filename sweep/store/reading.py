@@ -17,13 +17,16 @@ from gaugecool.errors import InputError, SweepWarning
 from gaugecool.spec.grid import axis_order
 from gaugecool.store import copies
 from gaugecool.store.archive import Archive
+from gaugecool.store.chunks import in_parallel
 from gaugecool.store.coordinates import dims_of
-from gaugecool.store.foreign import is_copy
-from gaugecool.store.layout import Layout
+from gaugecool.store.foreign import additions, is_copy, open_zarr, require_own_order
+from gaugecool.store.layout import Index, Layout
 from gaugecool.store.location import Location, StorageError, StorePath, locate
 from gaugecool.store.lookup import findable
-from gaugecool.store.snapshot import Snapshot
-from gaugecool.store.variables import inner_sizes, is_finished, variables_of
+from gaugecool.store.snapshot import Snapshot, StoreChanged
+from gaugecool.store.variables import Data, bytes_of_a_point, inner_sizes, is_finished, variables_of
+
+MOST_BYTES_AT_ONCE, MOST_CHUNKS_AT_ONCE, ATTEMPTS = 2**25, 128, 3
 
 
 class _SortedVariable:
@@ -35,10 +38,12 @@ class _SortedVariable:
         name: str,
         orders: list[NDArray[np.intp]],
         finished: NDArray[np.bool_],
+        held: dict[Index, Data],
     ) -> None:
         layout = snapshot.layout
         self._snapshot, self._layout, self._name = snapshot, layout, name
         self._orders, self._finished = orders, finished
+        self._held = {index: data[name] for index, data in held.items() if name in data}
         self._variable = variables_of(layout.settings)[name]
         sizes = inner_sizes(layout.settings)
         self.inner = tuple(sizes[dim] for dim in self._variable.dims)
@@ -55,7 +60,8 @@ class _SortedVariable:
             finished = np.asarray(self._finished[layout.region(index)])
             inside = np.ix_(*(stored[d][spots[d]] % layout.chunks[d] for d in range(rank)))
             if finished[inside].any():
-                values = self._snapshot.read(index, self._name)
+                values = self._held.get(index)
+                values = self._snapshot.read(index, self._name) if values is None else values
                 result[np.ix_(*spots)] = values[inside]
         return np.asarray(result[(slice(None),) * rank + key[rank:]])
 
@@ -117,9 +123,44 @@ def load(store: StorePath) -> xr.Dataset:
     return findable(copies.load_zarr(location)) if copy else _load_store(location)
 
 
-def _load_store(location: Location) -> xr.Dataset:
+def _snapshot(location: Location) -> tuple[Snapshot, dict[Index, Data]]:
+    """With the content of a small store, which then outlasts whatever happens to it."""
     layout = Layout.of(location)
-    snapshot = Snapshot.of(location, layout)
+    require_own_order(location, layout)
+    for _ in range(ATTEMPTS):  # a run may be adding statistics to a chunk just now
+        snapshot = Snapshot.of(location, layout := Layout.of(location))
+        if snapshot.status.size * bytes_of_a_point(layout.settings) > MOST_BYTES_AT_ONCE:
+            break
+        finished = np.asarray(is_finished(snapshot.status))
+        indices = [i for i in np.ndindex(layout.chunk_counts) if finished[layout.region(i)].any()]
+        if len(indices) > MOST_CHUNKS_AT_ONCE:
+            break
+        with suppress(StoreChanged):
+            return snapshot, dict(
+                zip(indices, in_parallel(snapshot.read_sound, indices), strict=True)
+            )
+    return snapshot, {}
+
+
+def _added(location: Location, layout: Layout, orders: list[NDArray[np.intp]]) -> xr.Dataset:
+    """The variables that a user has added, in the order of the sorted axes."""
+    ours = [*layout.labels(), *variables_of(layout.settings)]
+    if not (names := additions(location, ours)):
+        return xr.Dataset()
+    sizes = inner_sizes(layout.settings) | dict(zip(layout.axes, layout.shape, strict=True))
+    parts = []
+    for name in names:  # one by one, since a killed extension leaves them at different sizes
+        part = open_zarr(location, [name], decode_coords=False).load().drop_encoding()
+        part = part.isel({dim: slice(size) for dim, size in sizes.items() if dim in part.dims})
+        for variable in part.values():
+            variable.attrs.pop("coordinates", None)
+        parts.append(part.isel(dict(zip(layout.axes, orders, strict=True)), missing_dims="ignore"))
+    return xr.merge(parts, compat="override", join="exact")
+
+
+def _load_store(location: Location) -> xr.Dataset:
+    snapshot, held = _snapshot(location)
+    layout = snapshot.layout
     status, damaged = snapshot.status, snapshot.damaged
     if damaged:
         warnings.warn(
@@ -131,7 +172,7 @@ def _load_store(location: Location) -> xr.Dataset:
     orders = [axis_order(name, values) for name, values in layout.axes.items()]
     finished = np.asarray(is_finished(status))
     arrays = {
-        name: _SortedVariable(snapshot, name, orders, finished).lazy()
+        name: _SortedVariable(snapshot, name, orders, finished, held).lazy()
         for name in variables_of(layout.settings)
         if name != "status"
     }
@@ -140,4 +181,9 @@ def _load_store(location: Location) -> xr.Dataset:
         name: tuple(values[place] for place in order)
         for (name, values), order in zip(layout.axes.items(), orders, strict=True)
     }
-    return as_dataset(replace(layout, settings={**layout.settings, **in_order}), arrays)
+    ds = as_dataset(replace(layout, settings={**layout.settings, **in_order}), arrays)
+    if all(np.all(np.diff(order) > 0) for order in orders):
+        # Only as objects does xarray write these back into a store. In another order than the
+        # stored one that would misplace the results, and there it had better refuse.
+        ds = copies.with_plain_text(ds)
+    return ds.assign(_added(location, layout, orders).variables)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +69,17 @@ class Snapshot:
             values = self._unchanged(chunk, name, finished)
         values[~finished] = chunk.variables[name].fill
         return values
+
+    def read_sound(self, index: Index) -> Data:
+        """All variables of a chunk that are not damaged, at the cost of one check."""
+        chunk, data = Chunk.at(self.location, self.layout, index), {}
+        finished = np.asarray(is_finished(self.status[self.layout.region(index)]))
+        for name, variable in chunk.variables.items():
+            with suppress(DamagedChunk):
+                data[name] = self.read(index, name) if index in self._journals else chunk.read(name)
+                data[name][~finished] = variable.fill
+        self.read(index, "status")
+        return data
 
     def _unchanged(self, chunk: Chunk, name: str, finished: NDArray[np.bool_]) -> NDArray[Any]:
         """Checked after reading: a point is pending while it changes, and has a new stamp after."""
