@@ -1,6 +1,7 @@
 import hypothesis
 import pytest
 from processes import Processes
+from sweeps import Gate
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60
@@ -17,3 +18,13 @@ def processes(tmp_path):
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "out.zarr"
+
+
+@pytest.fixture
+def scheduler(processes):
+    return processes.scheduler()
+
+
+@pytest.fixture
+def gate(tmp_path):
+    return Gate(tmp_path)

@@ -2,19 +2,23 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 import gaugecool as gc
 
 GAUGECOOL = [sys.executable, "-m", "gaugecool"]
 DASK = [sys.executable, "-m", "dask"]
+SYSTEM_PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 
 
 def command(*arguments, code=0, env=None, **options):
@@ -31,10 +35,28 @@ def command(*arguments, code=0, env=None, **options):
     return done
 
 
+def patched(code):
+    """The command line, after some code that plants a fault."""
+    return [sys.executable, "-c", f"{code}\nfrom gaugecool.cli import main\nmain()"]
+
+
+def require(*programs):
+    """Skip a test whose programs are missing, unless CI is set: .ci/run installs them."""
+    for program in programs:
+        if not shutil.which(program, path=SYSTEM_PATH):
+            assert not os.environ.get("CI"), f"{program} is not installed"
+            pytest.skip(f"needs {program}")
+
+
 def write_sweep(folder, keys, name="sweep.toml"):
     path = Path(folder) / name
     path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
     return path
+
+
+def run_on(scheduler, store, keys):
+    file = write_sweep(store.parent, keys)
+    return "run", file, "--out", store, "--scheduler", scheduler.address
 
 
 def free_port():
@@ -43,7 +65,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
@@ -60,7 +82,7 @@ def progress(store):
     try:
         return gc.status(store)
     except gc.InputError:
-        return {"done": 0, "pending": 1, "running": False}
+        return {"done": 0, "pending": 1, "running": False, "state": None, "progress": 0}
 
 
 def saved_step(store):
@@ -96,10 +118,11 @@ class Processes:
         return self
 
     def __exit__(self, *_):
-        for process in self.started:
+        for process in reversed(self.started):
             if process.poll() is None:
                 for child in psutil.Process(process.pid).children(recursive=True):
-                    child.kill()
+                    with suppress(psutil.NoSuchProcess):
+                        child.kill()
                 process.kill()
                 process.wait()
 
@@ -130,10 +153,17 @@ class Processes:
         process.address = f"{protocol}://127.0.0.1:{port}"
         return process
 
-    def worker(self, scheduler, env=None, wait=True):
-        options = ["--nthreads", 1, "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
+    def worker(self, scheduler, env=None, wait=True, nanny=False, dask=DASK):
+        options = [
+            "--nthreads",
+            1,
+            "--nanny" if nanny else "--no-nanny",
+            "--no-dashboard",
+            "--host",
+            "127.0.0.1",
+        ]
         options += ["--dashboard-address", "127.0.0.1:0"]
-        process = self.start([*DASK, "worker", scheduler.address, *options], env)
+        process = self.start([*dask, "worker", scheduler.address, *options], env)
         if wait:
             wait_until(lambda: "Registered to" in process.output())
         return process

@@ -1,5 +1,6 @@
 """A moto server on loopback, behind a relay that can go away."""
 
+import os
 import socket
 import sys
 import threading
@@ -26,6 +27,8 @@ class Server:
             "AWS_SECRET_ACCESS_KEY": SECRET,
             "AWS_REGION": "us-east-1",
             "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
         }
 
     def _accept(self):

@@ -21,7 +21,51 @@ LONG_CHAIN = {
     "replicas": 1,
     "trace": 10,
 }
+# One vector of chains, for some slices.
+BRIEF = LONG_CHAIN | {"time": 20_000}
+ENDLESS = LONG_CHAIN | {"time": 1e11}
 _results = {}
+
+_GATE = """
+import os, pathlib, time
+from gaugecool.compute.batches import Batch
+def gated(batch, slices=Batch.slices):
+    for number, share in enumerate(slices(batch)):
+        if number == 0:
+            with open({shares!r}, "a") as file:
+                print(share, file=file)
+        yield share
+        while os.path.exists({closed!r}):
+            time.sleep(0.05)
+            yield share
+if Batch.slices.__name__ != "gated":  # dask runs a preload twice
+    Batch.slices = gated
+"""
+
+
+class Gate:
+    """Until it is opened, chains take one slice and then mark time, at no cost.
+
+    So a test need not race a sweep. `code` plants it in a driver, and `env` in a worker.
+    """
+
+    def __init__(self, folder):
+        self._closed, self._shares = folder / "gate-closed", folder / "gate-shares"
+        self._closed.touch()
+        self._shares.touch()
+        self.code = _GATE.format(closed=str(self._closed), shares=str(self._shares))
+        (folder / "gate.py").write_text(self.code)
+        self.env = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(folder / "gate.py")])}
+
+    def arrivals(self):
+        """How far each batch was when it reached the gate: further, if it had a checkpoint."""
+        return [float(line) for line in self._shares.read_text().split()]
+
+    def is_closed(self):
+        return self._closed.exists()
+
+    def open(self):
+        self._closed.unlink()
 
 
 def expected(keys):

@@ -13,10 +13,10 @@ from processes import (
     command,
     free_port,
     progress,
+    run_on,
     saved_step,
     snapshot,
     wait_until,
-    write_sweep,
 )
 from sweeps import LONG_CHAIN, SLOW, copy_package, expected
 
@@ -24,13 +24,8 @@ import gaugecool as gc
 from gaugecool.service.cluster import connection
 
 
-@pytest.fixture
-def scheduler(processes):
-    return processes.scheduler()
-
-
 def arguments(store, scheduler, keys=SLOW):
-    return "run", write_sweep(store.parent, keys), "--out", store, "--scheduler", scheduler.address
+    return run_on(scheduler, store, keys)
 
 
 def other_gaugecool(folder, code):

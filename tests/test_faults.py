@@ -5,7 +5,6 @@ import random
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -14,6 +13,7 @@ import xarray as xr
 from processes import (
     assert_same_bits,
     command,
+    patched,
     progress,
     saved_step,
     snapshot,
@@ -25,11 +25,6 @@ from sweeps import LONG_CHAIN, SLOW, expected
 import gaugecool as gc
 from gaugecool.store.lease import Lease
 from gaugecool.store.location import locate
-
-
-def patched(code):
-    """The command line, after some code that plants a fault."""
-    return [sys.executable, "-c", f"{code}\nfrom gaugecool.cli import main\nmain()"]
 
 
 def assert_resumes(store, keys, *options):
@@ -223,7 +218,15 @@ def test_a_read_only_install_with_no_home(tmp_path, store):
     assert_same_bits(gc.load(store), expected(keys))
 
 
-def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
+def zeroed(data):
+    """A block of the machine code. A pickle is none the worse for it."""
+    start = data.find(b"\x7fELF") + 512
+    return data[:start] + bytes(4096) + data[start + 4096 :] if b"\x7fELF" in data else data
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("damage", [lambda data: data[:40], zeroed], ids=["cut", "zeroed"])
+def test_a_damaged_kernel_cache_is_rebuilt(tmp_path, damage):
     file, env = (
         write_sweep(tmp_path, SLOW | {"time": 5}),
         {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
@@ -232,4 +235,4 @@ def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
         done = command("run", file, "--out", tmp_path / f"{number}.zarr", env=env)
         assert ("Compiling" in done.stderr) == compiles
         for cached in Path(env["NUMBA_CACHE_DIR"]).rglob("*.nb?") if number == 0 else ():
-            cached.write_bytes(cached.read_bytes()[:40])
+            cached.write_bytes(damage(cached.read_bytes()))

@@ -13,6 +13,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from distributed import SpecCluster
+
 from gaugecool.errors import InputError, RunError
 from gaugecool.service.streams import warn
 from gaugecool.service.workers import code_digest, objection
@@ -21,6 +23,7 @@ from gaugecool.store.lease import Lease
 FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS = 5.0, 600.0
 ROLL_CALL_SECONDS, RECHECK_SECONDS = 0.5, 5.0
 SILENT_SECONDS = 30.0
+RESTART_SECONDS = 15.0  # in which a nanny brings its worker back
 _SILENT, _PAUSED = "does not answer", "is paused by dask, for lack of memory"
 RESUME = "Finished points are kept: run the same command again to resume."
 
@@ -72,6 +75,7 @@ class Roster:
         self._stranded: frozenset[str] = frozenset()
         self._elastic, self._lure = _is_adaptive(client), None
         self._told: set[str] = set()
+        self._names_seen: dict[Any, float] = {}
         self._wake, self._loop = asyncio.Event(), client.loop.asyncio_loop
 
     def __enter__(self) -> Self:
@@ -129,6 +133,7 @@ class Roster:
         self._stranded, self._called = frozenset().union(*held), started
         self._publish()
         self._attract()
+        self._write_off([worker["name"] for worker in workers.values()])
 
     async def _ask(self, address: str, member: _Member) -> None:
         asked = time.monotonic()
@@ -163,6 +168,17 @@ class Roster:
             self._lure = None
         elif self._lure is None or self._lure.done():
             self._lure = self.client.submit(time.sleep, 1, key=f"wanted-{uuid.uuid4().hex}")
+
+    def _write_off(self, present: list[Any]) -> None:
+        """An adaptive cluster counts on a job that met its wall time, and so never replaces it."""
+        cluster, now = self.client.cluster, time.monotonic()
+        if _is_adaptive(self.client) and isinstance(cluster, SpecCluster):
+            self._names_seen |= dict.fromkeys(present, now)
+            lost = {name for name, seen in self._names_seen.items() if now - seen > RESTART_SECONDS}
+            for name in lost:
+                del self._names_seen[name]
+            if lost := lost & cluster.plan:
+                cluster.loop.add_callback(cluster.scale_down, lost)
 
     def _tell_once(self, text: str) -> None:
         if text not in self._told:
