@@ -1,9 +1,11 @@
 PYTHON ?= python3
+FAULTS ?= 1000
+SEED ?= 0
 BIN := .venv/bin
 EXTRAS_test := [test]
 EXTRAS_bench := [test,bench]
 
-.PHONY: install links demo test test-all test-slow lint bench pins
+.PHONY: install links demo test test-all test-slow soak lint bench pins
 
 demo: install
 	$(BIN)/gaugecool map --out out/demo
@@ -23,6 +25,9 @@ test-all: test test-slow
 # What takes long or needs root. A test that cannot run here is skipped, with the reason.
 test-slow: .venv/has-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow -rs
+
+soak: .venv/has-test
+	PYTHONPATH=tests $(BIN)/python tests/soak.py $(FAULTS) --seed $(SEED)
 
 lint: .venv/has-test links
 	$(BIN)/ruff check .

@@ -24,6 +24,7 @@ BUILT_IN = {
     "Namespace",
     "ConfigMap",
     "Service",
+    "ServiceAccount",
     "Deployment",
     "Job",
     "NetworkPolicy",
@@ -144,6 +145,19 @@ class LocalPod:
                 assert reply.status == 200
 
 
+@pytest.mark.parametrize("overlay", ["s3", "operator"])
+def test_minio_and_workload_identity_are_not_shut_out(overlay):
+    documents = render(overlay)
+    (policy,) = (document for document in documents if document["kind"] == "NetworkPolicy")
+    ports = {port["port"] for rule in policy["spec"]["egress"] for port in rule.get("ports", [])}
+    assert ports == {53, 443, 9000}
+    for role in ("worker", "sweep"):
+        pod = pods(documents)[role]
+        assert pod["serviceAccountName"] == "gaugecool"
+        assert pod["containers"][0]["envFrom"][-1]["secretRef"]["optional"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("overlay", OVERLAYS)
 def test_the_manifests_commands_finish_the_sweep(overlay, processes, tmp_path, monkeypatch):
     documents, ports = render(overlay), {port: free_port() for port in (8786, 8787, 8790)}

@@ -24,6 +24,6 @@ metadata:
   name: gaugecool
 spec:
   cluster: gaugecool
-  # The Job checks a worker before it submits anything, so there must always be one.
+  # With 0, the Job's --wait must also cover the start of a first worker.
   minimum: 1
   maximum: 50

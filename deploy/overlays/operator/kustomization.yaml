@@ -1,5 +1,6 @@
 # The S3 overlay, with a cluster that the dask operator runs and scales. Install the operator in
 # the gaugecool namespace: it must reach the scheduler, and nothing outside may.
+# It ignores a changed pod spec: delete the DaskCluster before you apply a new image or setting.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: gaugecool

@@ -1,11 +1,13 @@
 # The store on S3. The Secret is kept out of version control, so create it yourself:
 #   kubectl -n gaugecool create secret generic s3-credentials --from-env-file=FILE
-# FILE sets AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+# FILE sets AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. With workload identity, create no Secret,
+# and give the role to the service account `gaugecool`.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: gaugecool
 resources:
   - ../../base
+  - service-account.yaml
 configMapGenerator:
   - name: settings
     behavior: merge
@@ -20,10 +22,14 @@ patches:
     patch: |
       - op: add
         path: /spec/template/spec/containers/0/envFrom/-
-        value: { secretRef: { name: s3-credentials } }
+        value: { secretRef: { name: s3-credentials, optional: true } }
+      - op: add
+        path: /spec/template/spec/serviceAccountName
+        value: gaugecool
+  # S3, and MinIO's usual port. Add any other that AWS_ENDPOINT_URL or your credentials need.
   - target:
       kind: NetworkPolicy
     patch: |
       - op: add
         path: /spec/egress/-
-        value: { ports: [{ port: 443, protocol: TCP }] }
+        value: { ports: [{ port: 443, protocol: TCP }, { port: 9000, protocol: TCP }] }
