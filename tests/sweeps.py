@@ -21,14 +21,15 @@ LONG_CHAIN = {
     "replicas": 1,
     "trace": 10,
 }
-# One vector of chains, for some slices.
-BRIEF = LONG_CHAIN | {"time": 20_000}
-ENDLESS = LONG_CHAIN | {"time": 1e11}
+# For use with a Gate.
+BRIEF = LONG_CHAIN | {"time": 4000}
 _results = {}
 
 _GATE = """
 import os, pathlib, time
+from gaugecool.compute import batches
 from gaugecool.compute.batches import Batch
+batches.SLICE_SECONDS = 1e-3
 def gated(batch, slices=Batch.slices):
     for number, share in enumerate(slices(batch)):
         if number == 0:

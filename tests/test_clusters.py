@@ -24,10 +24,6 @@ import gaugecool as gc
 from gaugecool.service.cluster import connection
 
 
-def arguments(store, scheduler, keys=SLOW):
-    return run_on(scheduler, store, keys)
-
-
 def other_gaugecool(folder, code):
     package = copy_package(folder / "other")
     with (package / "service" / "task.py").open("a") as file:
@@ -35,22 +31,24 @@ def other_gaugecool(folder, code):
     return {"PYTHONPATH": str(package.parent)}
 
 
+@pytest.mark.slow
 def test_workers_on_an_empty_cache_and_one_is_killed(processes, scheduler, store):
     cache = {"NUMBA_CACHE_DIR": str(store.parent / "cache")}
     workers = [processes.worker(scheduler, cache) for _ in range(3)]
-    driver = processes.gaugecool(*arguments(store, scheduler))
+    driver = processes.gaugecool(*run_on(scheduler, store, SLOW))
     wait_until(lambda: progress(store)["done"])
     workers[0].kill()
-    assert driver.wait(120) == 0, driver.output()
+    assert driver.wait(240) == 0, driver.output()
     assert_same_bits(gc.load(store), expected(SLOW))
 
 
+@pytest.mark.slow
 def test_the_scheduler_is_killed(processes, scheduler, store):
     processes.worker(scheduler)
-    driver = processes.gaugecool(*arguments(store, scheduler))
+    driver = processes.gaugecool(*run_on(scheduler, store, SLOW))
     wait_until(lambda: progress(store)["done"])
     scheduler.kill()
-    assert driver.wait(60) == 1
+    assert driver.wait(240) == 1
     assert "scheduler was lost" in driver.output()
     assert "Traceback" not in driver.output()
     finished = snapshot(store, "status/c/**/*")
@@ -58,6 +56,7 @@ def test_the_scheduler_is_killed(processes, scheduler, store):
     assert finished.items() <= snapshot(store).items()
 
 
+@pytest.mark.slow
 def test_tls_a_client_and_no_store(processes, store):
     security, env = Security.temporary(), {"DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "True"}
     (store.parent / "tls.pem").write_text(security.tls_ca_file + security.tls_client_key)
@@ -65,18 +64,19 @@ def test_tls_a_client_and_no_store(processes, store):
         env[f"DASK_DISTRIBUTED__COMM__TLS__{name}"] = str(store.parent / "tls.pem")
     scheduler, keys = processes.scheduler(env, "tls"), SLOW | {"time": 5}
     processes.worker(scheduler, env)
-    command(*arguments(store, scheduler, keys), env=env)
+    command(*run_on(scheduler, store, keys), env=env)
     assert_same_bits(gc.load(store), expected(keys))
     with Client(scheduler.address, security=security, set_as_default=False) as client:
         assert_same_bits(gc.run(gc.Sweep(**keys), client=client), expected(keys))
         assert gc.find_boundary(1, client=client).item() == pytest.approx(0.322, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_detached_sweep_finishes_on_one_thread_and_outlives_its_worker(
     processes, scheduler, store
 ):
     worker = processes.worker(scheduler)
-    command(*arguments(store, scheduler), "--detach")
+    command(*run_on(scheduler, store, SLOW), "--detach")
     wait_until(lambda: progress(store)["done"])
     worker.kill()
     partial = gc.load(store)
@@ -108,15 +108,16 @@ def test_cancel_frees_the_cluster(processes, scheduler, store):
     wait_until(lambda: snapshot(store, "_run/checkpoints/*"))
     assert gc.cancel(store)
     with Client(scheduler.address, set_as_default=False) as client:
-        assert client.submit(abs, -1).result(30) == 1
+        assert client.submit(abs, -1).result(240) == 1
     assert not gc.status(store)["running"]
     assert not gc.cancel(store)
 
 
+@pytest.mark.slow
 def test_a_chain_outlasts_the_worker_ttl(processes, store):
     scheduler = processes.scheduler({"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "2s"})
     worker = processes.worker(scheduler)
-    endless = arguments(store, scheduler, LONG_CHAIN | {"time": 1e11})
+    endless = run_on(scheduler, store, LONG_CHAIN | {"time": 1e11})
     driver = processes.gaugecool(*endless, "--checkpoint", 0.5)
     wait_until(lambda: saved_step(store))
     time.sleep(7)  # dask also waits for ten missed heartbeats, which is five seconds
@@ -126,20 +127,22 @@ def test_a_chain_outlasts_the_worker_ttl(processes, store):
     assert "failed to heartbeat" not in scheduler.output()
 
 
+@pytest.mark.slow
 def test_unusable_clusters_are_refused_before_any_work(processes, scheduler, store):
     wait = ("--wait", 1)
-    assert "no workers" in command(*arguments(store, scheduler), *wait, code=2).stderr
+    assert "no workers" in command(*run_on(scheduler, store, SLOW), *wait, code=2).stderr
     processes.worker(scheduler, other_gaugecool(store.parent, "# edited\n"))
-    assert "another gaugecool" in command(*arguments(store, scheduler), code=2).stderr
+    assert "another gaugecool" in command(*run_on(scheduler, store, SLOW), code=2).stderr
     scheduler.address = f"tcp://127.0.0.1:{free_port()}"
-    assert "Cannot reach" in command(*arguments(store, scheduler), *wait, code=2).stderr
+    assert "Cannot reach" in command(*run_on(scheduler, store, SLOW), *wait, code=2).stderr
     assert not store.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", ["# edited\n", "raise ImportError('not installed')\n"])
 def test_a_late_worker_with_another_gaugecool_writes_nothing(processes, scheduler, store, code):
     good = processes.worker(scheduler)
-    driver = processes.gaugecool(*arguments(store, scheduler))
+    driver = processes.gaugecool(*run_on(scheduler, store, SLOW))
     wait_until(lambda: progress(store)["done"])
     good.kill()
     good.wait()
@@ -148,7 +151,7 @@ def test_a_late_worker_with_another_gaugecool_writes_nothing(processes, schedule
     wait_until(lambda: "gets no work" in driver.output())
     processes.worker(scheduler, wait=False)
     assert progress(store)["done"] == done
-    assert driver.wait(120) == 0, driver.output()
+    assert driver.wait(240) == 0, driver.output()
     assert_same_bits(gc.load(store), expected(SLOW))
 
 

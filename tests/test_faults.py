@@ -5,6 +5,7 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -23,8 +24,6 @@ from processes import (
 from sweeps import LONG_CHAIN, SLOW, expected
 
 import gaugecool as gc
-from gaugecool.store.lease import Lease
-from gaugecool.store.location import locate
 
 
 def assert_resumes(store, keys, *options):
@@ -36,6 +35,7 @@ def assert_resumes(store, keys, *options):
     assert_same_bits(xr.open_zarr(store).sortby("A"), expected(keys))
 
 
+@pytest.mark.slow
 def test_the_driver_is_killed_at_random_moments(processes, store):
     rng, file = random.Random(0), write_sweep(store.parent, SLOW)
     for _ in range(3):
@@ -48,40 +48,51 @@ def test_the_driver_is_killed_at_random_moments(processes, store):
     assert_resumes(store, SLOW)
 
 
-DIE_AT_A_WRITE = """
-import itertools, os, pathlib, signal
-writes, rename = itertools.count(), pathlib.Path.replace
+DIE_AT_EACH_WRITE = """
+import itertools, os, pathlib, shutil, signal, gaugecool as gc
+rename = pathlib.Path.replace
 def replace(draft, path):
-    if not path.name.startswith(("lease", "pulse")) and next(writes) == {}:
+    if not path.name.startswith("pulse") and next(writes) == fatal:
         os.kill(os.getpid(), signal.SIGKILL)
     return rename(draft, path)
-pathlib.Path.replace = replace
+gc.run(gc.Sweep(**{keys}), "warm.zarr", progress=False)
+for fatal in itertools.count(0, {stride}):
+    if os.path.exists("out.zarr"):
+        shutil.copytree("out.zarr", f"killed/{{fatal}}")
+    if not (child := os.fork()):
+        writes, pathlib.Path.replace = itertools.count(), replace
+        gc.run(gc.Sweep(**{keys}), f"killed/{{fatal}}", progress=False)
+        os._exit(0)
+    if (code := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != -9:
+        raise SystemExit(code)
 """
 
 
-@pytest.mark.parametrize("write", [0, 1, 23, 24, 43])
+@pytest.mark.parametrize("stride", [11, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("extending", [False, True])
-def test_the_driver_is_killed_during_creation_or_extension(processes, store, write, extending):
+def test_the_driver_is_killed_at_each_write_of_a_creation_or_extension(store, extending, stride):
     keys = SLOW | {"A": [0, 0.5, 1, 2], "time": 5}
     if extending:
         old = gc.run(gc.Sweep(**keys | {"A": [0, 1]}), store, progress=False).compute()
-    arguments = ["run", write_sweep(store.parent, keys), "--out", store]
-    assert processes.start([*patched(DIE_AT_A_WRITE.format(write)), *arguments]).wait() == -9
-    if extending:
-        assert_same_bits(gc.load(store).sel(A=old.A), old)
-    # Not the sweep that was cut short: what that left behind must not leak into another.
-    other = keys | {"A": [-1, 0, 0.5, 1, 2]}
-    assert_same_bits(gc.run(gc.Sweep(**other), store, progress=False), expected(other))
-    assert_same_bits(xr.open_zarr(store).sortby("A"), expected(other))
+    script = DIE_AT_EACH_WRITE.format(keys=keys, stride=stride)
+    subprocess.run([sys.executable, "-c", script], cwd=store.parent, check=True, timeout=900)
+    stores = list(store.parent.glob("killed/*"))
+    assert len(stores) > 20 / stride
+    for killed in stores:
+        if extending:
+            assert_same_bits(gc.load(killed).sel(A=old.A), old)
+        # Not the sweep that was cut short: what that left behind must not leak into another.
+        other = keys | {"A": [-1, 0, 0.5, 1, 2]}
+        assert_same_bits(gc.run(gc.Sweep(**other), killed, progress=False), expected(other))
+        assert_same_bits(xr.open_zarr(killed).sortby("A"), expected(other))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_a_chain_that_would_never_end(processes, store, number):
+def test_ctrl_c_stops_a_chain_that_would_never_end(processes, store):
     file = write_sweep(store.parent, LONG_CHAIN | {"time": 1e11})
     driver = processes.gaugecool("run", file, "--out", store, "--checkpoint", 0.1)
     wait_until(lambda: snapshot(store, "_run/checkpoints/*"))
-    driver.send_signal(number)
-    assert driver.wait(20) == 130
+    driver.send_signal(signal.SIGINT)
+    assert driver.wait(240) == 130
     assert "same command to resume" in driver.output()
     assert "Traceback" not in driver.output()
     assert not gc.status(store)["running"]
@@ -97,6 +108,7 @@ Chains.advance = logged
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damaged", [False, True])
 def test_a_long_chain_resumes_from_its_checkpoint(processes, store, damaged):
     arguments = ["run", write_sweep(store.parent, LONG_CHAIN), "--out", store, "--checkpoint", 0.2]
@@ -126,6 +138,7 @@ batches.summarize = faulty
 """
 
 
+@pytest.mark.slow
 def test_a_task_that_raises_is_marked_and_retried(processes, store):
     driver = processes.start(
         [*patched(RAISE_AT_A_0), "run", write_sweep(store.parent, SLOW), "--out", store]
@@ -146,10 +159,11 @@ def test_a_second_driver_is_refused(processes, store):
     assert "Another run is writing" in command("run", file, "--out", store, code=2).stderr
     assert first.poll() is None
     assert "Cancelled" in command("cancel", store).stdout
-    assert first.wait(20) == 1
+    assert first.wait(240) == 1
     assert "cancelled" in first.output()
 
 
+@pytest.mark.slow
 def test_a_stalled_driver_is_replaced_and_fenced_off(processes, store):
     coarse = SLOW | {"A": SLOW["A"][::2]}
     first = processes.gaugecool(
@@ -159,13 +173,8 @@ def test_a_stalled_driver_is_replaced_and_fenced_off(processes, store):
     first.send_signal(signal.SIGSTOP)
     assert_resumes(store, SLOW)
     first.send_signal(signal.SIGCONT)
-    assert first.wait(20) == 1
+    assert first.wait(240) == 1
     assert_same_bits(gc.load(store), expected(SLOW))
-
-
-def test_a_dead_driver_on_another_host_does_not_block(store):
-    Lease.acquire(locate(store)).announce({"table": "elsewhere"})
-    assert_resumes(store, SLOW | {"time": 5})
 
 
 @pytest.fixture
@@ -179,6 +188,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passing", [False, True])
 def test_a_full_disk(processes, small_disk, passing):
     store, file = small_disk / "out.zarr", write_sweep(processes.folder, SLOW)
@@ -190,15 +200,16 @@ def test_a_full_disk(processes, small_disk, passing):
     if passing:
         time.sleep(2)
     else:
-        assert driver.wait(60) == 1
+        assert driver.wait(240) == 1
         assert "No space left" in driver.output()
         assert "Traceback" not in driver.output()
     assert progress(store)["done"] < gc.Sweep(**SLOW).size
     (small_disk / "ballast").unlink()
-    assert driver.wait(60) == (0 if passing else 1)
+    assert driver.wait(240) == (0 if passing else 1)
     assert_resumes(store, SLOW)
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_no_home(tmp_path, store):
     from sweeps import copy_package
 

@@ -114,3 +114,15 @@ def test_of_many_who_start_at_once_one_gets_the_store(location):
     for pulse in winners:
         pulse.end()
     assert len(winners) == 1
+
+
+def test_a_successor_fences_off_its_forerunners_but_cannot_revive_a_cancelled_sweep(location):
+    first = Lease.acquire(location)
+    second, third = first.successor(1), first.successor(2)
+    assert first.successor(1) is None
+    assert first.family() == [third.token]
+    with pytest.raises(Stopped):
+        second.location.put("result", b"late")
+    revoke(location)
+    assert first.successor(3) is None
+    assert not first.family()

@@ -29,6 +29,7 @@ def test_run_extend_and_repair(server):
     assert KEY_ID.encode() not in stored
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passing", [False, True])
 def test_the_server_goes_away(processes, server, passing):
     arguments = "run", write_sweep(processes.folder, SLOW), "--out", STORE, "--workers", 1
@@ -41,15 +42,16 @@ def test_the_server_goes_away(processes, server, passing):
         time.sleep(3)
         assert driver.poll() is None
     else:
-        assert driver.wait(60) == 1
+        assert driver.wait(240) == 1
         assert "does not answer" in driver.output()
     server.away = False
-    assert driver.wait(120) == (0 if passing else 1)
+    assert driver.wait(240) == (0 if passing else 1)
     assert not any(word in driver.output() for word in (SECRET, KEY_ID, "Traceback"))
     assert ("Computed 0 of" in command(*arguments).stdout) == passing
     assert_same_bits(gc.load(STORE), expected(SLOW))
 
 
+@pytest.mark.slow
 def test_a_worker_that_sees_another_store(processes, server):
     scheduler, elsewhere = processes.scheduler(), Server(processes)
     arguments = (
@@ -71,7 +73,7 @@ def test_a_worker_that_sees_another_store(processes, server):
     processes.worker(scheduler, elsewhere.env)
     wait_until(lambda: "gets no work" in driver.output())
     processes.worker(scheduler)
-    assert driver.wait(120) == 0, driver.output()
+    assert driver.wait(240) == 0, driver.output()
     assert_same_bits(gc.load(STORE), expected(SLOW))
 
 

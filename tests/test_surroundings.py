@@ -35,7 +35,9 @@ def arguments(store):
     return "run", write_sweep(store.parent, TINY), "--out", store
 
 
-@pytest.fixture(params=["full", "closed", pytest.param("broken", marks=slow), "never read"])
+@pytest.fixture(
+    params=["full", *(pytest.param(x, marks=slow) for x in ("closed", "broken", "never read"))]
+)
 def bad_streams(request):
     """Options for `subprocess.run`."""
     reading, writing = os.pipe()

@@ -166,6 +166,17 @@ def test_a_detached_sweep_outlives_more_workers_than_dask_allows(processes, stor
 
 
 @pytest.mark.slow
+def test_the_task_of_a_killed_driver_saves_its_chains_and_ends(processes, scheduler, store, gate):
+    processes.worker(scheduler, gate.env)
+    driver = processes.gaugecool(*run_on(scheduler, store, BRIEF))
+    wait_until(gate.arrivals)
+    driver.kill()
+    with Client(scheduler.address, set_as_default=False) as client:
+        assert client.submit(abs, -1).result(240) == 1
+    assert saved_step(store)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["worker", "nanny", "child of a nanny"])
 def test_a_worker_saves_its_chains_on_sigterm(processes, scheduler, store, gate, target):
     worker = processes.worker(scheduler, gate.env, nanny=target != "worker")

@@ -1,10 +1,12 @@
 """The driver as a task, so that a sweep goes on without the process that submitted it.
 
 dask restarts a task whose worker dies, but only three times. So a restarted driver hands on to a
-new task, the next generation, and ends.
+new task, the next generation, and ends. Each generation has a lease of its own, which fences off
+one that was only frozen or cut off.
 """
 
 import time
+from dataclasses import replace
 from typing import Any
 
 from distributed import fire_and_forget, get_worker, secede
@@ -57,41 +59,37 @@ def hand_over(job: Job, roster: Roster, wait: float | None) -> None:
 
 
 def _drive(arguments: tuple[Job, float | None, int]) -> None:
-    """To raise is to have dask try again, with the lease still held."""
+    """To raise is to have dask try again."""
     job, wait, generation = arguments
-    lease, worker = job.lease, get_worker()
-    assert lease is not None
-    if not lease.is_held():
-        if lease.location.get(ROOT) is not None:
-            return None  # it was cancelled, or taken over
+    first, worker = job.lease, get_worker()
+    assert first is not None
+    if not (family := first.family()):
+        if first.location.get(ROOT) is not None:
+            return  # it was cancelled, or taken over
         time.sleep(1)
-        raise RunError(f"This worker does not see the store {lease.location}.")
+        raise RunError(f"This worker does not see the store {first.location}.")
     secede()
-    address, token = worker.scheduler.address, f"gaugecool-{lease.token}-{generation}"
+    address = worker.scheduler.address
     with connection(address, wait=SILENT_SECONDS, security=worker.security) as client:
-        if lease.news().get("generation", 0) >= generation:
-            workers.stop_everywhere(client, token, grace=2)
-            return _launch(client, job, wait, generation + 1)
-        pulse = Pulse(lease, scheduler=address, generation=generation)
-        try:
-            pulse.publish(lease.location.patience)
-            with (
-                stoppable(f"driver-{token}") as leaving,
-                pulse,
-                Roster(client, wait, lease) as roster,
-            ):
-                Driver(job, roster, pulse, progress=False, token=token, leaving=leaving).run()
-        except SchedulerLost:
-            raise
-        except Exception as error:
-            if worker.address not in _ask(client, "ncores"):
-                raise  # the sweep has a new driver by now
-            _release(lease, stop_reason(error))
-        else:
-            _release(lease, None)
-    return None
+        if family[-1] >= f"{first.token}-{generation:09}":
+            _launch(client, job, wait, generation + 1)
+            return
+        if lease := first.successor(generation):
+            _drive_with(lease, client, replace(job, lease=lease), wait)
+    if first.family():
+        time.sleep(1)
+        raise RunError("The sweep has not ended, but this driver has lost it.")
 
 
-def _release(lease: Lease, reason: str | None) -> None:
-    if not lease.release(reason):
-        raise RunError(f"This worker cannot reach the store {lease.location}.")
+def _drive_with(lease: Lease, client: Any, job: Job, wait: float | None) -> None:
+    pulse, reason = Pulse(lease, scheduler=client.scheduler.address), None
+    try:
+        with stoppable(lease.token) as leaving, pulse, Roster(client, wait, lease) as roster:
+            Driver(job, roster, pulse, progress=False, leaving=leaving).run()
+    except SchedulerLost:
+        raise
+    except Exception as error:
+        if get_worker().address not in _ask(client, "ncores"):
+            raise  # dask has given the sweep to another worker
+        reason = stop_reason(error)
+    lease.release(reason)

@@ -76,11 +76,10 @@ class Driver:
         pulse: Pulse,
         *,
         progress: bool,
-        token: str | None = None,
         leaving: threading.Event | None = None,
     ) -> None:
         self.job, self.roster, self.client, self.pulse = job, roster, roster.client, pulse
-        self.token = token or f"gaugecool-{uuid.uuid4().hex}"
+        self.token = f"gaugecool-{uuid.uuid4().hex}"
         self.leaving = leaving or threading.Event()
         location = job.lease.location if job.lease else None
         self.plan = Plan.read(location, job.layout, job.request)

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# Each running task's flag, with the token of its run.
-_running: dict[threading.Event, str] = {}
+# Each running task's flag, with the token of its run and its key in dask.
+_running: dict[threading.Event, tuple[str, object]] = {}
 _ended_runs: set[str] = set()
 EVERY_RUN = "*"
 
@@ -14,8 +14,10 @@ EVERY_RUN = "*"
 @contextmanager
 def stoppable(token: str) -> Iterator[threading.Event]:
     """For a task of the run `token`: a flag that is set when it must save its work and end."""
+    from distributed.worker import thread_state
+
     flag = threading.Event()
-    _running[flag] = token
+    _running[flag] = token, getattr(thread_state, "key", None)
     if not _ended_runs.isdisjoint((token, EVERY_RUN)):
         flag.set()
     try:
@@ -24,11 +26,18 @@ def stoppable(token: str) -> Iterator[threading.Event]:
         del _running[flag]
 
 
+def abandon(key: object) -> None:
+    """End the task that nobody waits for any more. dask would let it run on."""
+    for flag, (_, its_key) in _running.copy().items():
+        if its_key == key:
+            flag.set()
+
+
 def stop(token: str | None, grace: float = 0) -> None:
     """End a run for good, or with None every task that runs now. Wait up to `grace` seconds."""
     if token:
         _ended_runs.add(token)
-    flags = [flag for flag, run in _running.copy().items() if token in (None, EVERY_RUN, run)]
+    flags = [flag for flag, (run, _) in _running.copy().items() if token in (None, EVERY_RUN, run)]
     for flag in flags:
         flag.set()
     deadline = time.monotonic() + grace

@@ -119,7 +119,8 @@ def _remove(location: Location, tokens: set[str]) -> None:
 def revoke(location: Location) -> bool:
     """Stop whichever driver holds the store. Returns whether one did."""
     leases, alive = _watch(location, quickly=True)
-    _remove(location, set(leases))
+    while tokens := _tokens(location):  # a detached driver may just have got a successor
+        _remove(location, tokens)
     if leases:
         with suppress(StorageError):  # a full disk is one reason to cancel
             location.put(STOPPED, b"It was cancelled.")
@@ -152,6 +153,21 @@ class Lease:
             f"`gaugecool cancel {location}`."
         )
 
+    def family(self) -> list[str]:
+        """The tokens of this lease and its successors that are still held, the newest last."""
+        return sorted(token for token in _tokens(self.unfenced) if token.startswith(self.token))
+
+    def successor(self, generation: int) -> Lease | None:
+        """A lease that replaces the family's others. None if it has ended, or has a newer one."""
+        lease = Lease(self.unfenced, f"{self.token}-{generation:09}-{uuid.uuid4().hex[:8]}")
+        self.unfenced.put(LEASES + lease.token, lease._text({}))
+        others = _tokens(self.unfenced) - {lease.token}
+        if others and all(token.startswith(self.token) and token < lease.token for token in others):
+            _remove(self.unfenced, others)
+            return lease
+        self.unfenced.delete(LEASES + lease.token)
+        return None
+
     @property
     def location(self) -> Location:
         """The store, which refuses changes once the lease is gone."""
@@ -173,23 +189,17 @@ class Lease:
     def announce(self, news: News) -> None:
         self.location.put(PULSES + self.token, self._text(news))
 
-    def news(self) -> News:
-        return _news(self.unfenced, self.token)
-
-    def release(self, reason: str | None = None) -> bool:
-        """`reason` says why the sweep stops short. False if the store could not be reached."""
+    def release(self, reason: str | None = None) -> None:
+        """`reason` says why the sweep stops short."""
         location = self.unfenced.with_patience(0)
-        try:
+        with suppress(StorageError):
             location.delete(PULSES + self.token)  # first, to make room on a full disk
             if reason and self.impatient().is_held():
                 with suppress(StorageError):
                     location.put(STOPPED, reason.encode(errors="replace"))
             location.delete(LEASES + self.token)
-        except StorageError:
-            return False
         if isinstance(location, Folder):
             location.prune(RUN_FOLDER)
-        return True
 
 
 class Pulse:
