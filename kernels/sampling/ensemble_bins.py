@@ -13,12 +13,12 @@ from gaugecool.kernels.dynamics.parts import View
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import where
 
-WALKERS_IN_A_BIN = 5
+WALKERS_IN_A_BIN = 4
 COARSEST, FINEST = 0.1, 3.0
 # At fineness 1, bins in a quarter turn of x.
-X_BINS = 5
+X_BINS = 4
 # Those in y are spaced geometrically from SMALL_Y on, and more closely where barriers lie, y < 1.
-SMALL_Y, LARGE_Y, BINS_IN_LOG_Y, BINS_AT_BARRIERS = 0.02, 8.0, 2, 45
+SMALL_Y, LARGE_Y, BINS_IN_LOG_Y, BINS_AT_BARRIERS = 0.02, 8.0, 2, 50
 SMALL_DELTA_F, LARGE_DELTA_F, BINS_IN_LOG_DELTA_F = 0.1, 30.0, 12
 # Lighter walkers share bin 0. They are not worth following, and so no weight underflows.
 LEAST_WEIGHT = 1e-40
@@ -75,6 +75,7 @@ def bin_of(view: View, diagonal: bool, weight: Real, fineness: Real) -> Real:
     return (number + 1).unless(weight < LEAST_WEIGHT, 0)
 
 
-def retuned(fineness: Real, walkers_in_a_bin: Real) -> Real:
+def retuned(fineness: Real, walkers_in_a_bin: Real, rounds: Real) -> Real:
+    """Quickly at first, and then slowly enough for a bin to learn its usual weight."""
     excess = (walkers_in_a_bin / WALKERS_IN_A_BIN - 1).at_most(1)
-    return (fineness * (1 + excess * 0.05)).at_least(COARSEST).at_most(FINEST)
+    return (fineness * (1 + excess / (rounds + 20).at_most(100))).at_least(COARSEST).at_most(FINEST)

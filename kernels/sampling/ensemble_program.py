@@ -85,7 +85,7 @@ def _one_round(
 
 
 def program(parts: Parts, parameter_rows: int, *arrays: Array) -> None:
-    numbers, random_state, grid_array, parameter_array, origin, scratch, *rest = arrays
+    numbers, random_state, grid_array, usual, parameter_array, origin, scratch, *rest = arrays
     walkers, space = Walkers(*rest[:5]), Workspace(*rest[5:])
     clock = Clock(*(numbers[index] for index in range(len(Clock._fields))))
     grid, random, groups = grid_array.group(0), Counter(random_state[0]), walkers.state.shape[0]
@@ -104,7 +104,7 @@ def program(parts: Parts, parameter_rows: int, *arrays: Array) -> None:
                 process.repair()
             _one_round(process, walkers, group, now, clock, grid, origin)
         with when(clock.resampling > 0):
-            occupied = resample(walkers.state, walkers.weights, walkers.bins, random, space)
+            occupied = resample(walkers.state, walkers.weights, walkers.bins, usual, random, space)
             crowding = Real.of(groups * lane_count()) / Real.of(occupied)
-            grid[FINENESS] = retuned(grid[FINENESS], crowding)
+            grid[FINENESS] = retuned(grid[FINENESS], crowding, Real.of(now))
     random_state[0] = random.get()

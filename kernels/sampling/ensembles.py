@@ -15,7 +15,7 @@ from gaugecool.kernels.dynamics.recipe import Floats, Inputs
 from gaugecool.kernels.sampling import ensemble_program as layout
 from gaugecool.kernels.sampling.ensemble_bins import bin_count
 from gaugecool.kernels.sampling.ensemble_plan import WIDEST, Escapes, Plan
-from gaugecool.kernels.sampling.ensemble_resampling import Workspace
+from gaugecool.kernels.sampling.ensemble_resampling import COMB, Workspace
 from gaugecool.kernels.sampling.packing import Packing
 from gaugecool.kernels.sampling.schedule import Schedule
 from gaugecool.kernels.simd.jit import compiled, lane_array, native_width
@@ -72,6 +72,7 @@ class Ensembles:
         self.memory.write("noise", generators[:count].view(float))
         self._random = generators[count, :1].view(np.int64).copy()
         self._parameters = self._in_all_lanes(self._inputs[number])
+        self._usual = np.zeros((1, len(self._rank_of_bin), 1))  # the weight of each bin
         self._grid = self._in_all_lanes(np.array([1, math.exp(2 * plan.threshold)]))
 
         def wholes() -> NDArray[np.int64]:
@@ -85,7 +86,7 @@ class Ensembles:
             "rank_of_bin": self._rank_of_bin,
             "bin_of_rank": wholes(),
             "total": reals(1),
-            "combs": reals(4),
+            "combs": reals(COMB),
             "rank": wholes(),
             "reach": reals(2),
             "parent": wholes(),
@@ -105,7 +106,14 @@ class Ensembles:
             rounds = [step - (end - plan.rounds) for step in (self.step, min(stop, end))]
             fixed = [getattr(plan, name) for name in layout.Clock._fields[4:]]
             clock = np.array([*rounds, self.schedule.links, self.schedule.iterations, *fixed])
-            shared = self._random, self._grid, self._parameters, self._origin, self._scratch
+            shared = (
+                self._random,
+                self._grid,
+                self._usual,
+                self._parameters,
+                self._origin,
+                self._scratch,
+            )
             self.kernel(clock.astype(np.int64), *shared, *self.memory.arrays.values(), *self._space)
             self.step = min(stop, end)
             if self.step == end:
@@ -122,8 +130,11 @@ class Ensembles:
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         """With `step`, all that a checkpoint needs. It fits any vector width."""
+        visited = np.flatnonzero(self._usual)
         return {name: self.memory.by_chain(name) for name in self.memory.arrays} | {
             "closed": self._tallies.copy(),
+            "visited": visited,
+            "usual": self._usual[0, visited, 0],
             "random": self._random.copy(),
             "grid": self._grid[0, :, 0].copy(),
         }
@@ -134,6 +145,7 @@ class Ensembles:
         for name in self.memory.arrays:
             self.memory.write(name, saved[name])
         self._tallies[:], self._random[:] = saved["closed"], saved["random"]
+        self._usual[0, saved["visited"], 0] = saved["usual"]
         self._grid, self.step = self._in_all_lanes(saved["grid"]), step
 
     def results(self) -> Escapes:
