@@ -152,3 +152,15 @@ def test_a_points_bits_do_not_depend_on_its_grid():
     for index in range(0, 301, 20):
         alone = averages(3, action, observables, fixed | {"mu": mu[index]})
         assert alone.tobytes() == together[index].tobytes()
+
+
+def test_a_sweep_runs_and_warns_where_z_vanishes(store):
+    zero = 3.8317059702075123j / 2
+    sweep = gc.Sweep(action="-b*tr(P)", parameters={"b": [0.5, zero]}, time=1, replicas=2)
+    for place in (store, None):
+        with pytest.warns(gc.SweepWarning, match="1 of 2 points, exact is NaN") as caught:
+            ds = gc.run(sweep, place, progress=False, workers=1)
+        assert [warning.filename for warning in caught] == [__file__]
+        assert (ds.status != 0).all()
+        assert ds.exact.sel(b=zero).isnull().all()
+        assert ds.exact.sel(b=0.5, k=1) == pytest.approx(gc.theory.exact(2, 0.5, 0, 1))
