@@ -90,6 +90,7 @@ def test_heavy_dense():
     values = exact_values(sweep._settings, np.arange(4))
     found = np.column_stack([values["exact"][:, [3, 2]], values["density_exact"]])
     np.testing.assert_allclose(found, list(table.values()), atol=1e-6)
+    assert not found.imag.any()
 
 
 def test_half_filling_where_the_density_has_a_pole_on_the_group():
