@@ -11,17 +11,24 @@ from gaugecool.analysis.localization import has_reason, measures_rates
 from gaugecool.analysis.tables import counts_text
 from gaugecool.plot import labels
 from gaugecool.plot.parts import Page
+from gaugecool.store.reasons import Verdict
 
 
-def boundary(found: xr.Dataset, selection: xr.DataArray | None, *, plain: bool) -> xr.Dataset:
-    theory = [name for name in ("b_paper", "b_sharp") if name in found and "b_observed" in found]
+def boundary(
+    ds: xr.Dataset, found: xr.Dataset, along: str, selection: xr.DataArray | None
+) -> xr.Dataset:
+    theory = [name for name in ("b_paper", "b_sharp") if name in found and along == "B"]
     edge = [name for name in found if str(name).endswith(("_observed", "_low", "_high"))]
-    table = found[theory + edge]
+    table, plain = found[theory + edge], not measures_rates(ds)
     if theory:
         table = table if table["A"].ndim else table.expand_dims("A")
         if plain:
             table["b_selection"] = table["b_sharp"] * np.nan if selection is None else selection
-        table = table.transpose(*table["A"].dims, ...)
+        return table.transpose(*table["A"].dims, ...)
+    if plain:  # near a zero of the weight, results fail with no escape
+        doubted = ds["verdict"].compute() > Verdict.TRUSTED
+        table[f"{along}_untrusted_from"] = ds[along].where(doubted).min(along)
+        table[f"{along}_untrusted_to"] = ds[along].where(doubted).max(along)
     return table
 
 

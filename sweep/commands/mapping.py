@@ -57,7 +57,7 @@ def _holds_results(source: str) -> bool:
 def _default_sweep(request: Request) -> Sweep:
     """The map of rates, unless the folder holds the plain one."""
     stored = request.out and Layout.read(locate(output_folder(request.out) / STORE))
-    if (stored and "measure" not in stored.settings) or "rates" not in examples():
+    if stored and "measure" not in stored.settings:
         return Sweep.from_file(examples()["map"])
     sweep = Sweep.from_file(examples()["rates"])
     return (
@@ -126,7 +126,7 @@ class _Map:
         )
         files = products.save_pages("map", figures, look.format)
         if along:
-            edge = map_tables.boundary(found, selection, plain=not measures_rates(ds))
+            edge = map_tables.boundary(ds, found, along, selection)
             map_tables.write(edge, products.path(BOUNDARY))
             files.append(BOUNDARY)
         lines = map_tables.summary(ds, found, self.others, self.pages)

@@ -118,14 +118,15 @@ def _exact(
         known = np.isfinite(stored)
         if known.any() and np.allclose(curve.sel({scale.name: scale.places})[known], stored[known]):
             return curve[scale.name].values, curve.values, True
-    known = stored[np.isfinite(stored)]
-    level = len(known) > 1 and np.allclose(known, known[0])
+    finite = stored[np.isfinite(stored)]
+    level = len(finite) > 1 and np.allclose(finite, finite[0])
     return scale.places, stored, level or (len(stored) >= 15 and not scale.named)
 
 
 def _draw_exact(ax: Axes, exact: list[tuple[Any, Any, bool]], colours: list[str], part: str) -> str:
     """In grey where curves share it. Returns the legend's mark, if anything was drawn."""
     drawn = ""
+    exact = [(places, getattr(values, part), joined) for places, values, joined in exact]
     for number, (places, values, joined) in enumerate(exact):
         same = [
             other
@@ -135,7 +136,7 @@ def _draw_exact(ax: Axes, exact: list[tuple[Any, Any, bool]], colours: list[str]
         if number == same[0] and np.isfinite(values).any():
             colour = colours[number] if len(same) == 1 < len(exact) else canvas.GREY
             line = "-" if joined else "_"
-            ax.plot(places, getattr(values, part), line, color=colour, ms=12, lw=0.8)
+            ax.plot(places, values, line, color=colour, ms=12, lw=0.8)
             drawn = "-"
     return drawn
 

@@ -16,7 +16,7 @@ from gaugecool.plot.canvas import Sheet, Width
 _TAILS = {
     "y": ("y_bin", "distance y from SU(n)", "slope of escapes, $e^{-2y}$"),
     "drift": ("drift_bin", "drift u, over its bound on SU(n)", "slope of escapes, $u^{-2}$"),
-    "pole": ("drift_bin", "u = 1 / distance to a zero of the weight", "$u^{-2}$"),
+    "pole": ("drift_bin", "1 / distance to a zero of the weight", ""),
 }
 MOST_TRACES = 4  # more hide each other
 LARGEST_CUTOFF = 4  # beyond it, noise swamps any plateau
@@ -100,12 +100,14 @@ def histogram(
         beyond = counts[::-1].cumsum()[::-1] / max(counts.sum(), 1)
         shown = (beyond > 0) & ((edges > 0) | (of == "y"))
         panel.plot(edges[shown], beyond[shown], marker=curve.marker, color=curve.colour, ms=2.5)
-    guide = edges[edges >= 2][: 4 if of == "y" else 9]
-    slope = np.exp(-2 * guide) if of == "y" else guide**-2.0
-    panel.plot(guide, 0.5 * slope / slope[:1], ":", color=canvas.GREY)
+    handles = _handles(curves)
+    if law:
+        guide = edges[edges >= 2][: 4 if of == "y" else 9]
+        slope = np.exp(-2 * guide) if of == "y" else guide**-2.0
+        panel.plot(guide, 0.5 * slope / slope[:1], ":", color=canvas.GREY)
+        handles.append(canvas.key(law, ":"))
     panel.set(xlabel=quantity, ylabel="share of samples beyond", yscale="log")
     panel.set_xscale("linear" if of == "y" else "log")
-    handles = [*_handles(curves), canvas.key(law, ":")]
     return sheet.finish(handles, labels.heading(ds, title), left_out)
 
 

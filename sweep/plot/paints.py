@@ -32,6 +32,7 @@ _VERDICTS = {
     (True, Verdict.SUSPECT): ("#F2A65A", "escaped, suspect"),
     (True, Verdict.WRONG): ("#C4452D", "escaped, wrong"),
 }
+_IN_WORDS = {"escapes": "far excursions", "near_zero": "near a zero of the weight"}
 NO_RATE = {
     "confined": ("#8FBFDF", "rate 0, proven"),
     "no_escape": ("#DCEBF5", "no escape seen"),
@@ -76,7 +77,8 @@ class Verdicts:
         handles = []
         for kind, ((_, verdict), (colour, name)) in enumerate(_VERDICTS.items()):
             if len(codes := np.unique(reasons[kinds == kind])):
-                why = ", ".join(list(REASONS)[code].replace("_", " ") for code in codes)
+                names = (list(REASONS)[code] for code in codes)
+                why = ", ".join(_IN_WORDS.get(name, name.replace("_", " ")) for name in names)
                 handles.append(patch(colour, name + f" ({why})" * (verdict >= Verdict.SUSPECT)))
         return handles
 
@@ -87,6 +89,19 @@ def kinds_of_rates(ds: xr.Dataset) -> xr.DataArray:
     for number, name in enumerate(NO_RATE):
         kind = kind.where(~has_reason(ds, name), number)
     return kind.where(is_finished(ds["status"]), len(NO_RATE))
+
+
+def _with_cell_edges(values: NDArray[Any]) -> NDArray[Any]:
+    """A grid twice as fine. An edge or corner takes the mean of the measured points around it.
+
+    So each measured point colours its whole cell, and nothing is guessed for the others.
+    """
+    from scipy.ndimage import convolve
+
+    spread = np.zeros((2, *(2 * size + 1 for size in values.shape)))
+    spread[:, 1::2, 1::2] = np.nan_to_num(values), np.isfinite(values)
+    sums, counts = convolve(spread, np.ones((1, 3, 3)), mode="constant")
+    return np.ma.masked_array(sums / np.maximum(counts, 1), counts == 0)
 
 
 class Rates:
@@ -124,21 +139,16 @@ class Rates:
         self._doubted |= bool(len(rows))
 
     def _draw_contours(self, ax: Axes, decades: NDArray[Any], x: Scale, y: Scale) -> None:
-        from scipy.ndimage import distance_transform_edt
-
-        # Each measured point colours its whole cell: the others borrow the nearest rate.
-        nearest = distance_transform_edt(np.isnan(decades), None, False, True)
-        filled = np.pad(decades[tuple(nearest)], 1, mode="edge")
-        spots = [s.forward(np.r_[s.edges[0], s.places, s.edges[-1]]) for s in (x, y)]
+        filled = _with_cell_edges(decades)
+        spots = [s.forward(np.sort(np.r_[s.edges, s.places])) for s in (x, y)]
         # Interpolated as the axes are drawn, so in log α on a logarithmic axis.
-        style: dict[str, Any] = {"transform": ax.transLimits + ax.transAxes}
+        style: dict[str, Any] = {"transform": ax.transLimits + ax.transAxes, "corner_mask": False}
         colours: dict[str, Any] = {"cmap": self.colours, "norm": self.norm, "extend": self.extend}
         ax.contourf(*spots, filled, self.levels, **colours, **style)
         level = np.log10(self.limit)
         if np.nanmin(decades) < level < np.nanmax(decades):
-            measured = np.ma.masked_invalid(np.pad(decades, 1, mode="edge"))
             line: dict[str, Any] = {"colors": "#00563F", "linewidths": 1.1, "linestyles": "-"}
-            ax.contour(*spots, measured, [level], zorder=1.8, **line, **style)
+            ax.contour(*spots, filled, [level], zorder=1.8, **line, **style)
             self._crossed = True
 
     def explain(self, sheet: Sheet) -> list[Any]:

@@ -103,13 +103,14 @@ class _Strengths:
     def __init__(self, table: xr.Dataset, alphas: list[float]) -> None:
         shades = colormaps["YlGnBu"](np.linspace(0.05, 0.75, len(alphas)))
         self.looks: list[tuple[Any, str]] = [
-            (shade, f"α = {labels.number(alpha)}" if alpha else "no cooling needed")
+            (shade, f"α = {labels.number(alpha)}")
             for shade, alpha in zip(shades, alphas, strict=True)
         ]
+        self.looks[0] = shades[0], f"{self.looks[0][1]} or less" if alphas[0] else "no cooling"
         beyond = f"no α ≤ {labels.number(alphas[-1])} shown to suffice"
         self.looks += [
             ("#CC79A7", f"{beyond}; optimal cooling does"),
-            ("#B4B4B4", beyond + ", nor optimal cooling" * ("optimal_suffices" in table)),
+            ("#B4B4B4", beyond),
             ("#FFFFFF", "not computed"),
         ]
         least = table["least_alpha"]
