@@ -70,7 +70,7 @@ class GradientFlow(Cooling):
     @staticmethod
     def nanoseconds(n: int, iterations: Any, step: Any) -> Any:
         sweeps = np.ceil(np.sqrt(0.25 + 64 * iterations * step) - 0.5)
-        return {2: 5, 3: 17}.get(n, 4 * n**3) * np.minimum(sweeps, 3 * FIRST_CYCLE)
+        return {2: 4, 3: 14}.get(n, 4 * n**3) * np.minimum(sweeps, 3 * FIRST_CYCLE)
 
     def _survey(self) -> _Survey:
         """It also fills `imbalance`, with −G_k/4."""

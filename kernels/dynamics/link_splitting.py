@@ -48,7 +48,7 @@ class LinkSplitting(LinkScheme):
 
     @staticmethod
     def nanoseconds(n: int, links: Any) -> Any:
-        return {2: 10, 3: 40}.get(n, 6 * n**3) * (links + 2)
+        return {2: 11, 3: 30}.get(n, 6 * n**3) * (links + (2 if n == 2 else 5))
 
     @contextmanager
     def _each_flowed_link(self, p: Matrix, g: Matrix) -> Iterator[tuple[Int, Matrix]]:

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import answer
+import grid
 import service
 import stepping
 from llvmlite import binding
@@ -35,7 +36,10 @@ SECTIONS = {
     section.__name__: section
     for section in (
         machine,
+        grid.grid,
+        answer.su3_answer,
         answer.time_to_answer,
+        grid.euler_kernels,
         stepping.kernels,
         stepping.links,
         stepping.replicas,

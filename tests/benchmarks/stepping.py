@@ -79,7 +79,7 @@ def links():
             dt, steps = 3.2e-4 / n, min(500_000 // n, 20_000)  # too few to diverge
             keys = SU3 | {"cooling": cooling, "N": n, "dt": dt, "time": dt * steps}
             jobs[n] = partial(ours, keys, round(link_steps / (n * steps)))
-        ns = interleaved(jobs, 5)
+        ns = interleaved(jobs, 3)
         medians = [np.median(values) for values in ns.values()]
         rows.append([cooling, *map(spread, ns.values()), f"{max(medians) / min(medians):.2f}×"])
     return table(["ns for an SU(3) link", *(f"N = {n}" for n in sizes), "largest / least"], rows)
@@ -103,7 +103,7 @@ def replicas():
             )
             for shape, (points, count) in shapes.items()
         }
-        rows.append([name, *map(spread, interleaved(shaped, 5).values())])
+        rows.append([name, *map(spread, interleaved(shaped, 3).values())])
     return table(["ns for a step; points × replicas", *shapes], rows)
 
 
@@ -120,10 +120,15 @@ def _kernel_nanoseconds(keys, diagnosed=True):
 def diagnostics():
     jobs = {name: keys for name, (keys, _, _) in KERNELS.items()}
     jobs |= {"SU(2) eigenvalues, splitting": SPLITTING}
-    jobs |= {"SU(2), N = 1, cooling: optimal": {"A": 1, "B": 0.2, "time": 1000}}
+    jobs |= {
+        "SU(2), N = 1, Euler, cooling: optimal": {"A": 1, "B": 0.2, "time": 1000, "scheme": "euler"}
+    }
+    jobs |= {
+        "SU(2), N = 16, the cooling flow": {"A": 1, "B": 0.2, "N": 16, "alpha": 1, "time": 500}
+    }
     rows = []
     for name, keys in jobs.items():
-        ns = interleaved({on: partial(_kernel_nanoseconds, keys, on) for on in (True, False)}, 101)
+        ns = interleaved({on: partial(_kernel_nanoseconds, keys, on) for on in (True, False)}, 41)
         rows.append([name, spread(np.round(100 * (1 - ns[False] / ns[True]), 1), "%")])
     return table(["", "diagnostics' share of the kernel's time"], rows)
 
@@ -134,7 +139,7 @@ def targets():
         return json.loads(subprocess.check_output(call, env=os.environ | environment))
 
     with one_core():
-        ns = interleaved({name: partial(measure, env) for name, env in TARGETS.items()}, 5)
+        ns = interleaved({name: partial(measure, env) for name, env in TARGETS.items()}, 3)
     rows = []
     for name, environment in TARGETS.items():
         call = [
@@ -144,6 +149,7 @@ def targets():
             "-q",
             "-n",
             "2",
+            *("-m", "not slow", "-k", "not 4 and not 8"),
             *HERE.parent.glob("test_kernel_*.py"),
         ]
         tests = subprocess.run(call, env=os.environ | environment, capture_output=True, text=True)

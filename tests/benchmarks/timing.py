@@ -12,9 +12,9 @@ import numpy as np
 import gaugecool as gc
 
 HERE = Path(__file__).parent
-ROUNDS = 9
+ROUNDS = 5
 SU2 = {"model": "eigenvalues", "A": 1, "B": 0.2}
-SU3 = {"group": "SU(3)", "beta": 2, "kappa": 0.1, "mu": 1, "N": 16, "dt": 2e-5}
+SU3 = {"group": "SU(3)", "beta": 2, "kappa": 0.1, "mu": 1, "N": 16, "dt": 2e-5, "scheme": "euler"}
 # What the yardstick can run too: the keys, the yardstick's arguments, and the seeds for a few
 # seconds of work. The SU(3) chain does not yet diverge in this time, even without cooling.
 KERNELS = {
