@@ -5,6 +5,8 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from gaugecool.spec.grid import Settings, axes_of, describe, shape_of
 from gaugecool.spec.keys import KEYS, Key
 from gaugecool.spec.points import Points
@@ -45,14 +47,22 @@ def _duration(seconds: float) -> str:
     return f"{float(f'{max(seconds / size, 0.01):.2g}'):,.12g} core {unit}"
 
 
+def _mean_seconds(settings: Settings) -> float:
+    """Without gradient cooling, a point is computed once for all α and iterations."""
+    points, axes = Points.spread_over(settings), axes_of(settings)
+    twins = math.prod(len(axes[name]) for name in ("alpha", "iterations") if name in axes)
+    return float(
+        np.mean(points.seconds() / np.where(points.column("cooling") == "gradient", 1, twins))
+    )
+
+
 def headline(settings: Settings) -> str:
     """The grid, and what it costs."""
     size = math.prod(shape_of(settings))
     grid = " × ".join(f"{len(values):,} {name}" for name, values in axes_of(settings).items())
-    seconds = float(Points.spread_over(settings).seconds().mean()) * size
     points = f"{size:,} point{'s' * (size > 1)}"
     points += f" ({grid})" if grid and grid != f"{size:,} point" else ""
-    return f"{points}, an estimated {_duration(seconds)}"
+    return f"{points}, an estimated {_duration(size * _mean_seconds(settings))}"
 
 
 def _shown(value: Any) -> str:
