@@ -43,10 +43,12 @@ def resolved_rate(ds: xr.Dataset) -> xr.DataArray:
 def is_logarithmic(values: NDArray[Any]) -> bool:
     """Whether an axis runs in ratios rather than in steps. It may start with a 0."""
     positive = values[values > 0]
-    if len(values) < 3 or values.min() < 0 or len(positive) < 2 or positive[-1] < 8 * positive[0]:
+    if len(values) < 3 or values.min() < 0 or len(positive) < 2 or positive[-1] < 4 * positive[0]:
         return False
     steps, ratios = np.diff(values), np.diff(np.log(positive))
-    return bool(ratios.std() / ratios.mean() < 0.8 * steps.std() / steps.mean())
+    # The fewer decades it spans, the more even its ratios must be.
+    margin = 0.8 if positive[-1] >= 8 * positive[0] else 0.01 * (len(positive) > 2)
+    return bool(ratios.std() / ratios.mean() < margin * steps.std() / steps.mean())
 
 
 def checked_rate(rate: float | None) -> float:

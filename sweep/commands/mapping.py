@@ -109,10 +109,11 @@ class _Map:
 
     def _along(self, ds: xr.Dataset) -> str | None:
         """The axis of boundary.csv. SU(2) has its theory along B."""
-        if has_strips(ds) and ("B" in (self.x, self.y) or not (self.request.x or self.request.y)):
+        chosen = self.request.x or self.request.y
+        if has_strips(ds) and ("B" in (self.x, self.y) or (not chosen and {"A", "B"} & {*ds.dims})):
             return "B"
         real = (name for name in (self.y, self.x) if ds[name].dtype.kind in "iuf")
-        return next((name for name in real if name in ds.dims), None)
+        return next((name for name in real if ds.sizes.get(name, 1) > 1), None)
 
     def write(self, whole: xr.Dataset, selection: xr.DataArray | None = None) -> str:
         """Returns what to tell the user."""

@@ -92,7 +92,14 @@ def key(label: str, line: str = "none", **style: Any) -> Line2D:
 
 def _wrapped(text: str, width: float, size: float) -> str:
     letters = int(width / (size * _LETTER))
-    return "\n".join(textwrap.fill(line, letters) for line in text.splitlines())
+    lines: list[str] = []
+    for line in text.splitlines():
+        first, *clauses = line.split("; ")
+        lines.append(first)
+        for clause in clauses:
+            fits = len(lines[-1]) + len(clause) + 2 <= letters
+            lines[-1:] = [f"{lines[-1]}; {clause}"] if fits else [lines[-1], clause]
+    return "\n".join(textwrap.fill(line, letters) for line in lines)
 
 
 class Sheet:

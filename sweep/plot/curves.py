@@ -130,11 +130,10 @@ def boundary_terms(
             errors = curve.data[f"boundary_error_{part}"].values
             style: dict[str, Any] = {"color": curve.colour, "ms": 2.5, "lw": 0.8}
             panel.errorbar(ds["cutoff"], values, errors, fmt=curve.marker + line, **style)
-        panel.set_ylabel(f"{'' if ax else part[:2].title()} B(Y)".strip())
+        panel.set_ylabel(f"{'' if ax else part[:2].title()} boundary term".strip())
     for panel in sheet.axes[shape[0] - 1 :]:
         panel.set_xlabel("cutoff Y on the distance y")
     if sheet.ours:
         sheet.figure.align_ylabels()
     handles = _handles(curves) + ([canvas.key("Re", "-"), canvas.key("Im", "--")] if ax else [])
-    heading = labels.heading(ds, title, "boundary term of tr P")
-    return sheet.finish(handles, heading, left_out)
+    return sheet.finish(handles, labels.heading(ds, title), left_out)

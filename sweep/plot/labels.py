@@ -55,7 +55,7 @@ def label(point: xr.Dataset | xr.DataArray, names: Sequence[str]) -> str:
     """These scalar coordinates. α stands for gradient cooling, and means nothing without it."""
     cooling = point.coords.get("cooling")
     if cooling is not None and not cooling.ndim:
-        has_alpha = "alpha" in names or "alpha" in point.dims
+        has_alpha = "alpha" in names or ("alpha" in point.dims and len(names) > 1)
         idle = _OF_GRADIENT if cooling != "gradient" else ("cooling",) * has_alpha
         names = [name for name in names if name not in idle]
     return ", ".join(_setting(name, point[name].item()) for name in names)

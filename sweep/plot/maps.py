@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from gaugecool.analysis.datasets import grid_dims, key_names, settings_of, tidy
 from gaugecool.analysis.localization import has_strips, localization, measures_rates
@@ -86,9 +87,9 @@ class Atlas:
         drawn = []
         if plane["status"].size <= COARSE:
             places = (grid.ravel() for grid in np.meshgrid(*(s.places for s in self.scales)))
-            drawn += ax.plot(
-                *places, "+", ms=2, mew=0.4, color="0.3", label="points of the grid", zorder=1.6
-            )
+            look: dict[str, Any] = {"ms": 2, "mew": 0.4, "color": "0.2", "zorder": 1.6}
+            look["path_effects"] = [withStroke(linewidth=0.9, foreground=(1, 1, 1, 0.7))]
+            drawn += ax.plot(*places, "+", label="points of the grid", **look)
         if strips:
             swapped, cases = self.x == "B", not self.others
             drawn += draw_theory(ax, plane, self.selection, swapped=swapped, cases=cases)
@@ -162,7 +163,8 @@ def _atlas(
         if "precision" in run:
             fact = f"precision {run['precision']:g}; {fact}"
         elif "replicas" in run and "time" in run:
-            fact = f"{run['replicas']} chains for time {run['time']:g}; {fact}"
+            chains = f"{run['replicas']} chain{'s' * (run['replicas'] > 1)}"
+            fact = f"{chains} for time {run['time']:g}; {fact}"
     return Atlas(paint, x, y, width, title, fact, selection)
 
 
