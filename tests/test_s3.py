@@ -22,7 +22,7 @@ def server(processes, monkeypatch):
 def test_run_extend_and_repair(server):
     keys = SLOW | {"time": 5}
     gc.run(gc.Sweep(**keys | {"A": [0, 1]}), STORE, progress=False)
-    locate(STORE).delete("observable/c/0/0/0")
+    locate(STORE).delete("observable/c.0.0.0")
     assert_same_bits(gc.run(gc.Sweep(**keys), STORE, progress=False), expected(keys))
     stored = b"".join(locate(STORE).get(key) for key in locate(STORE).keys())  # noqa: SIM118
     assert SECRET.encode() not in stored

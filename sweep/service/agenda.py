@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from gaugecool.service.ledger import Ledger, Part, flattened
-from gaugecool.service.plan import FEWEST_TASKS, Plan
+from gaugecool.service.plan import FEWEST_TASKS, LONGEST_TASK, Plan
 from gaugecool.service.task import Outcome, WholeChunk, clear_side_files
 from gaugecool.store.chunks import CHECKPOINTS, PARTS, Chunk
 from gaugecool.store.location import Location
@@ -157,12 +157,17 @@ class Agenda:
         settings, seconds = plan.layout.within(index), float(plan.seconds[number])
         work = WholeChunk(settings, plan.goal, plan.wanted_in(index), twins, plan.size, seconds)
         self._watcher.submitted(number)
-        fair = min(self._total / max(4 * threads, FEWEST_TASKS), LONGEST_WHOLE_CHUNK)
-        costly = seconds > max(fair, 1.5 * min(plan.size.seconds, LONGEST_WHOLE_CHUNK))
-        if plan.missing[number] and (plan.begun[number] or costly):
+        if plan.missing[number] and (plan.begun[number] or self._is_costly(seconds, threads)):
             self._open_chunk(number, work)
         else:
             self._add(number, work)
+
+    def _is_costly(self, seconds: float, threads: int) -> bool:
+        """More than a fair share for this cluster, or for one that has yet to grow."""
+        fair = min(
+            self._total / (4 * max(threads, 1)), max(self._total / FEWEST_TASKS, LONGEST_TASK)
+        )
+        return seconds > min(max(fair, 1.5 * self._plan.size.seconds), LONGEST_WHOLE_CHUNK)
 
     def _open_chunk(self, number: int, work: WholeChunk) -> None:
         data, damaged = self._read(number)

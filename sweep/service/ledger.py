@@ -18,7 +18,6 @@ from gaugecool.compute.goals import Goal, Segment, Step
 from gaugecool.spec.grid import Settings, shape_of
 from gaugecool.spec.points import Points
 from gaugecool.store.chunks import PARTS, STAMP, Chunk, packed, unpacked
-from gaugecool.store.reasons import REASONS
 from gaugecool.store.variables import Data, Status, is_finished, with_replicas
 
 Places, Flags = NDArray[np.intp], NDArray[np.bool_]
@@ -131,6 +130,9 @@ class Ledger:
     def accept(self, part: Part, summary: Data) -> None:
         self._keep(part.segment, part.points.indices, summary)
         self._merge_ready()
+
+    def summary_of(self, part: Part) -> Data:
+        return _rows(self._results[part.segment][1], part.points.indices)
 
     def fail(self, part: Part) -> None:
         """Its points stay as they were, if they were finished."""

@@ -69,7 +69,7 @@ class _Work:
     def __init__(self, task: Task, stopping: threading.Event) -> None:
         self.task, self.stopping, self.outcome = task, stopping, Outcome()
         self.saved = self.reported = self.checked = time.monotonic()
-        self.unsaved: list[tuple[Part, Data]] = []
+        self.unsaved: list[tuple[Part, Ledger]] = []
         # Estimated seconds, of which `precision` may find that it needs more.
         self.spent, self.expected, self.share = 0.0, task.work.seconds, 0.0
         self.require_lease()
@@ -99,8 +99,8 @@ class _Work:
         with suppress(StorageError):  # the next one may succeed, and the chains go on
             chunk.location.with_patience(0).put(key, checkpoint)
             while self.unsaved:
-                part, summary = self.unsaved[-1]
-                part.save(chunk, summary)
+                part, ledger = self.unsaved[-1]
+                part.save(chunk, ledger.summary_of(part))
                 self.unsaved.pop()
         self.saved = time.monotonic()
 
@@ -155,7 +155,7 @@ class _Work:
                     ledger.fail(part)
                 else:
                     ledger.accept(part, summary)
-                    self.unsaved.append((part, summary))
+                    self.unsaved.append((part, ledger))
         self.outcome.computed = ledger.computed
         if chunk is None:
             self.outcome.data = ledger.data

@@ -10,6 +10,7 @@ from pathlib import Path
 import answer
 import grid
 import service
+import statistics_tables
 import stepping
 from llvmlite import binding
 from timing import HERE
@@ -47,6 +48,9 @@ SECTIONS = {
         stepping.targets,
         service.start,
         service.scale,
+        statistics_tables.short_points,
+        statistics_tables.precision,
+        statistics_tables.more_statistics,
         service.workers,
         service.tasks,
     )

@@ -74,7 +74,7 @@ def _watched(file, store, *options):
     first, memory = np.nan, 0
     while process.poll() is None:
         memory = max(memory, process.memory_info().rss)
-        if np.isnan(first) and any(path.is_file() for path in store.glob("status/c/**/*")):
+        if np.isnan(first) and any(path.is_file() for path in store.glob("status/c.*")):
             first = time.perf_counter() - begun
         time.sleep(0.1)
     return json.loads(process.stdout.read()) | {"first": first, "MB": memory / 1e6}
