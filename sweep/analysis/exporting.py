@@ -42,16 +42,20 @@ def _write_zip(ds: xr.Dataset, path: Path) -> None:
                 archive.write(file, file.relative_to(folder))
 
 
+def _is_running(location: Location) -> bool:
+    return bool(lease.standing(location)["state"] != "stopped")
+
+
 def _zip_store(location: Location, path: Path) -> bool:
     """A store at rest goes in as it is, so that it resumes when it is unpacked."""
-    if is_copy(location) or lease.is_running(location):
+    if is_copy(location) or _is_running(location):
         return False
     record, run = location.get(RECORD), f"{RUN_FOLDER}/"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for key in sorted(location.keys()):
             if not key.startswith(run) or key.startswith((RECORD, JOURNALS)):
                 archive.writestr(key, location.get(key) or b"")
-    return location.get(RECORD) == record and not lease.is_running(location)
+    return location.get(RECORD) == record and not _is_running(location)
 
 
 def _write(source: Any, ending: str, path: Path) -> None:

@@ -58,6 +58,11 @@ class Source:
 
     def __init__(self, name: str, ds: xr.Dataset, settings: Settings) -> None:
         self.name, self._settings = name, settings
+        if "pooled" in ds.attrs:
+            raise InputError(
+                f"{name} was pooled, and its points are those of no one seed. Reuse the results "
+                "that went into it."
+            )
         self._ds = tidy(ds, repeats=True)
         self._dims, self._labels = grid_dims(self._ds), settings_of(self._ds)
         keys = dict.fromkeys([*settings, *listed_keys(settings), *_OPTIONAL])
