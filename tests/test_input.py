@@ -42,7 +42,7 @@ SAVED = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16-be": lambda text: ("\ufeff" + text).encode("utf-16-be"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
-    "windows-1252": lambda text: ("# café – “quoted”\n" + text).encode("cp1252"),
+    "windows-1252": lambda text: ("# café – “quoted”\n" + text).encode("cp1252", "replace"),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "no final newline": str.rstrip,
