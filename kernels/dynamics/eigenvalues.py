@@ -16,7 +16,7 @@ from gaugecool.kernels.algebra.complexes import ZERO, Complex, centred, product
 from gaugecool.kernels.algebra.elementary import exp
 from gaugecool.kernels.algebra.spectrum import polynomial_roots, symmetric_polynomials
 from gaugecool.kernels.dynamics.flows import diagonal_flow, euler_force, turned
-from gaugecool.kernels.dynamics.parts import Scheme, Setting, View
+from gaugecool.kernels.dynamics.parts import Loop, Scheme, Setting, View
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.simd.control import loop, when
 from gaugecool.kernels.simd.lanes import Real
@@ -29,6 +29,9 @@ class DiagonalScheme(Scheme):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.mu = Slots(setting.state, [ZERO] * self.n)
+
+    def loop(self) -> Loop:
+        return self.mu[0]
 
     def repair(self) -> None:
         mu = self.mu[0]

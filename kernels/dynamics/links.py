@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.complexes import ZERO, Complex
-from gaugecool.kernels.algebra.factorization import repairs
+from gaugecool.kernels.algebra.factorization import inverse, repairs
 from gaugecool.kernels.algebra.matrices import Matrix
-from gaugecool.kernels.dynamics.parts import Scheme, Setting
+from gaugecool.kernels.dynamics.parts import Loop, Scheme, Setting
 from gaugecool.kernels.simd.control import loop
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, Slots, where
@@ -68,6 +68,10 @@ class LinkScheme(Scheme):
             k = last - 1 - done
             self.tails[k] = self.u[k] @ self.tails[k + 1]
         return self.tails[0]
+
+    def loop(self) -> Loop:
+        p = self.loop_product()
+        return p, inverse(p)
 
     def repair(self) -> None:
         with loop(0, self.links) as k:

@@ -20,8 +20,9 @@ from gaugecool.kernels.simd.control import Int, Mask
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Rows
 
-# The rows of `alarms`: 1 once cooling has raised ΔF, and how far stabilization has moved the links.
-OVERSHOT, PUSHED, ALARMS = range(3)
+# The rows of `alarms`: 1 once cooling has raised ΔF, how far stabilization has moved the links,
+# and the largest nearness to a pole.
+OVERSHOT, PUSHED, NEAREST, ALARMS = range(4)
 # P's eigenvalues, or P and P⁻¹.
 Loop = list[Complex] | tuple[Matrix, Matrix]
 
@@ -184,6 +185,10 @@ class Scheme(ABC):
 
     @abstractmethod
     def step(self) -> None: ...
+
+    def loop(self) -> Loop:
+        """That of the state itself, which costs less than a view. Only poles need it."""
+        raise NotImplementedError
 
     @abstractmethod
     def repair(self) -> None:

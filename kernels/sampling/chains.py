@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.noise import noise_rows
-from gaugecool.kernels.dynamics.parts import ALARMS, PUSHED
+from gaugecool.kernels.dynamics.parts import ALARMS, NEAREST, PUSHED
 from gaugecool.kernels.dynamics.process import SCRATCH, Parts
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs
 from gaugecool.kernels.sampling import measurement
@@ -30,6 +30,7 @@ class Results:
     diverged_step: Floats  # 0 if it did not
     overshot: Floats  # 1 if it diverged after its cooling had raised ΔF
     pushed: Floats  # how far stabilization has moved the links, after burn-in
+    nearness_max: Floats  # to a pole, after burn-in
     squares: Floats  # (series, chain)
     block_sums: Floats  # (block, series, chain)
     y_histogram: Floats  # (bin, chain)
@@ -125,7 +126,8 @@ class Chains:
             delta_f_max=peaks[:, measurement.DELTA_F],
             diverged_step=peaks[:, measurement.DIVERGED_STEP],
             overshot=peaks[:, measurement.OVERSHOT],
-            pushed=self.memory.by_row("alarms")[PUSHED] - peaks[:, measurement.PUSHED_IN_BURN_IN],
+            pushed=self.memory.by_row("alarms")[PUSHED],
+            nearness_max=self.memory.by_row("alarms")[NEAREST],
             squares=self._tally("squares", schedule.series),
             block_sums=self._tally("blocks", schedule.blocks, schedule.series),
             y_histogram=self._tally("y_histogram", len(Y_EDGES)),

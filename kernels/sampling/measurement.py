@@ -22,7 +22,7 @@ from gaugecool.kernels.simd.lanes import Bits, Real
 from gaugecool.kernels.simd.memory import Rows, Slots, amended, where
 
 # The rows of `peaks`. A spread is e^(2y), which needs no logarithm.
-SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, PUSHED_IN_BURN_IN, PEAK_ROWS = range(7)
+SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, PEAK_ROWS = range(6)
 SHELLS = len(CUTOFFS) + 1
 
 
@@ -81,7 +81,8 @@ class Sample:
 
     def discard(self) -> None:
         """For a sample of the burn-in."""
-        self.tallies.peaks[PUSHED_IN_BURN_IN] = self.process.setting.alarms[parts.PUSHED]
+        for row in (parts.PUSHED, parts.NEAREST):
+            self.process.setting.alarms[row] = Real(0)
 
     def _observables(self) -> dict[int, Complex]:
         sums = power_sums(self.mu)

@@ -61,6 +61,7 @@ def _advance(
         now = sample_step.at_most(trace_steps[traced.get()]).at_most(clock.stop)
         with loop(step.get(), now):
             process.step()
+            process.watch_poles()
         step.set(now)
         sample = Sample(process, tallies)
         with repeat(lambda: trace_steps[traced.get()].equals(now)):
@@ -70,7 +71,7 @@ def _advance(
             lost, measuring = sample.watch(now), later < clock.samples
             with when(measuring):
                 sample.accumulate(blocks.holding(clock.samples - 1 - later))
-            if process.stabilized:
+            if process.stabilized or process.action.has_poles:
                 with when(~measuring):
                     sample.discard()
             with when(later.equals(later_diagnoses.get() * clock.samples_per_diagnosis)):

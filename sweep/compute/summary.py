@@ -27,7 +27,7 @@ TAIL_SHARE = 0.01
 VOID_IF_DIVERGED = (
     "observable", "error_real", "error_imag", "tau_int", "tau_int_imag", "drift_tail",
     "boundary_term", "boundary_error_real", "boundary_error_imag", "replica_scatter",
-    "stabilizing_drift",
+    "nearness_max", "stabilizing_drift",
 )  # fmt: skip
 
 
@@ -144,6 +144,7 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
         moments_only = slice(schedule.series - 2 * len(schedule.recipe.observables))
         sums = block_sums[:, moments_only], _split(results.squares, points)[moments_only]
         of_formula["replica_scatter"] = _replica_scatter(*sums, sizes)
+        of_formula["nearness_max"] = _by_point(results.nearness_max, points).max(axis=1)
         of_formula["pole_histogram"] = over_replicas(results.pole_histogram).T
     series = estimate(block_sums, over_replicas(results.squares), sizes)
     own = _own_observables(series, list(points.settings.get("observables", ())))

@@ -22,8 +22,10 @@ NEGLIGIBLE_SHARE = 2e-5
 NEAR = 6.0
 # The variance between replicas over that within each, in a run of many relaxation times.
 WALLED_SCATTER, WALLED_TIMES = 20.0, 100
-# The bias of O_1 for each unit of the stabilizing drift, at most.
-BIAS_BY_DRIFT = 1.0
+# τ over the time scale of the noise. Without walls it stays near 1.
+LEAKING_TAU = 10.0
+# The bias of O_1 for each unit of the stabilizing drift, at most, while y stays below 2.
+BIAS_BY_DRIFT = 2.0
 PLATEAU = [CUTOFFS.index(cutoff) for cutoff in (2, 3)]
 
 
@@ -37,14 +39,6 @@ def _has_boundary_term(data: Data) -> Flags:
     error = np.hypot(data["boundary_error_real"], data["boundary_error_imag"])
     # The step error also enters B, so significance alone would reject good, long runs.
     return np.asarray((size > 3 * error + 0.02)[:, PLATEAU].all(axis=1))
-
-
-def _comes_near_a_zero(data: Data) -> Flags:
-    if "pole_histogram" not in data:
-        return np.zeros(len(data["status"]), bool)
-    counts = data["pole_histogram"]
-    came = counts[:, DRIFT_EDGES.index(NEAR) :].any(axis=1)
-    return np.asarray(came & (_share_beyond(counts, DRIFT_EDGES, NEAR) > NEGLIGIBLE_SHARE))
 
 
 def _replicas_disagree(data: Data) -> Flags:
@@ -75,19 +69,25 @@ def judge(data: Data, points: Points) -> Data:
     tolerance = min(TOLERANCE, points.settings.get("precision", np.inf))
     # A short run underestimates τ, so it is held to the time scale of the noise and the action.
     relaxation = 1 / (2 * links * (points.n + points.strength))
-    tau, segment = np.maximum(tau, relaxation), time / data.get("segments", np.array(1))
-    scatter = data.get("replica_scatter", np.zeros(len(points)))
-    pushed = BIAS_BY_DRIFT * data.get("stabilizing_drift", np.zeros(len(points))) > tolerance
+    segment = time / data.get("segments", np.array(1))
+    nearness, scatter, push = (
+        data.get(name, np.zeros(len(points)))
+        for name in ("nearness_max", "replica_scatter", "stabilizing_drift")
+    )
+    # A wall that leaks now and then lets replicas agree, on wrong shares of its two sides.
+    leaks = (nearness > NEAR / 3) & (tau * 2 * links * points.n > LEAKING_TAU)
+    walled = ((scatter > WALLED_SCATTER) | leaks) & (segment > WALLED_TIMES * relaxation)
+    tau, pushed = np.maximum(tau, relaxation), BIAS_BY_DRIFT * push > tolerance
     findings = {
         "overshoot": data["overshoots"] > 0,
         "diverged": data["status"] == Status.DIVERGED,
         "boundary_term": escaped & _has_boundary_term(data),
         "stabilization_bias": pushed & _has_boundary_term(data),
-        "near_zero": _comes_near_a_zero(data),
+        "near_zero": nearness > NEAR,
         "escapes": escaped,
         "stabilized": pushed,
         "drift_tail": large_drift & (drift_share > NEGLIGIBLE_SHARE),
-        "walled": (scatter > WALLED_SCATTER) & (segment > WALLED_TIMES * relaxation),
+        "walled": walled,
         "large_step": data["step_error"] > tolerance + error,
         "few_samples": ~(time > 20 * tau)
         | (time * replicas * links < 200)

@@ -78,7 +78,7 @@ REASONS = {
     "near_zero": Reason(
         Verdict.SUSPECT,
         "chains come near a zero of the weight, where the drift has a pole",
-        "Neither cooling nor a smaller step cures that. Change the weight, as by regularizing it.",
+        "Cooling does not cure that. Change the weight, as by regularizing it.",
     ),
     "walled": Reason(
         Verdict.SUSPECT,

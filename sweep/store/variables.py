@@ -131,11 +131,18 @@ VARIABLES = {
         "p in P(drift > u) ∝ u^−p; near 2 if chains escape, inf if cut off",
         "derived",
     ),
+    "nearness_max": Variable(
+        (),
+        _REAL,
+        "1 / least distance to a zero",
+        "for a formula, 1 over the least distance to a zero of the weight, after burn-in",
+        "max",
+    ),
     "pole_histogram": Variable(
         ("drift_bin",),
         _COUNT,
         "samples",
-        "for a formula, counts of 1 over the distance to the nearest zero of the weight",
+        "for a formula, counts of 1 over that distance",
         "sum",
     ),
     "replica_scatter": Variable(
@@ -214,7 +221,7 @@ def _is_measured(settings: Settings, name: str) -> bool:
 def _applies(settings: Settings, name: str) -> bool:
     if name in ("beta1", "beta2"):
         return "action" not in settings
-    if name in ("pole_histogram", "replica_scatter"):
+    if name in ("nearness_max", "pole_histogram", "replica_scatter"):
         return "action" in settings
     if name == "stabilizing_drift":
         return has(settings, "stabilization")
