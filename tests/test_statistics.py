@@ -240,6 +240,16 @@ def test_a_tighter_precision_adds_and_time_is_its_limit(store, batches):
     assert snapshot(store) == before
 
 
+def test_an_old_step_is_judged_by_the_new_precision(store):
+    keys = {"A": 9, "B": 0.1, "dt": None, "time": 5000}
+    old = run(store, **keys)
+    assert reasons(old) == "none"
+    wanted = 1.01 * float(error(old))
+    assert old.step_error > 2 * wanted
+    ds = run(store, **keys, precision=wanted)
+    assert (reasons(ds), ds.time_per_replica) == ("large_step", 5000)
+
+
 def test_without_time_a_point_still_has_a_bound(monkeypatch):
     monkeypatch.setattr(goals, "BOUND_OF_OBSERVABLES", 0.01)
     ds = run(A=0, B=0.1, precision=0.003, time=None)

@@ -113,9 +113,9 @@ class Goal:
         names = ("status", "time_per_replica", "replica_count")
         if not self.precision:
             return names
-        rates = measures_rates(settings)
-        errors = ("escape_rate", "escape_rate_error") if rates else ("error_real", "error_imag")
-        return (*names, "reason", *errors)
+        if measures_rates(settings):
+            return (*names, "reason", "escape_rate", "escape_rate_error")
+        return (*names, "reason", "error_real", "error_imag", "step_error")
 
     def _pilot(self, settings: Settings) -> float:
         """The first segment under `precision`: long enough to judge, and worth a burn-in."""
@@ -160,6 +160,13 @@ class Goal:
             return np.zeros(len(data["status"]), bool)
         return np.asarray(_has_reason(data, "none") & (achieved_error(data) > self.precision))
 
+    def _step_is_too_large(self, data: Data) -> Flags:
+        """Points that were trusted at a looser precision, and must be judged by this one."""
+        if not self.precision or "step_error" not in data:
+            return np.zeros(len(data["status"]), bool)
+        large = data["step_error"] > self.precision + achieved_error(data)
+        return np.asarray(_has_reason(data, "none") & large)
+
     def mark_imprecise(self, data: Data) -> None:
         short = self._falls_short(data)
         data["reason"][short] = CODES["imprecise"]
@@ -168,7 +175,7 @@ class Goal:
     def lacks(self, data: Data, points: Points) -> Flags:
         too_few = (data["replica_count"] < self.replicas) & ~self._is_settled(data)
         short = too_few | (self.needed_time(data, points) > 0) | self._falls_short(data)
-        return np.asarray(~is_finished(data["status"]) | short)
+        return np.asarray(~is_finished(data["status"]) | short | self._step_is_too_large(data))
 
     def _next_time(self, data: Data, points: Points) -> Floats:
         """The length of each point's next segment. It is fixed before any of its noise is seen."""

@@ -216,7 +216,7 @@ class Ledger:
         data["time_per_replica"] = np.full(count, step.time)
         data["replica_count"] = np.full(count, step.replicas)
         data["segments"] = np.full(count, step.segment_count)
-        if len(runs) > 1:
+        if len(runs) > 1 or not step.segments:
             data |= judged(data, self._points[places])
         self._goal.mark_imprecise(data)
         data = with_replicas({name: data[name] for name in self._working}, self._settings)
