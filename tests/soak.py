@@ -169,7 +169,7 @@ class Trial:
 def soak(faults, seed, folder):
     context, rng, struck = multiprocessing.get_context("forkserver"), random.Random(seed), Counter()
     context.set_forkserver_preload(["soak_imports"])
-    uninterrupted, sweeps = {}, 0
+    uninterrupted, sweeps, began = {}, 0, time.monotonic()
     with Processes(folder) as processes:
         os.environ.update(environment := Server(processes).env)
         for sweeps, kind in enumerate(itertools.cycle(KINDS), 1):
@@ -185,7 +185,8 @@ def soak(faults, seed, folder):
             struck += trial.run(min(faults - struck.total(), MOST_FAULTS_OF_A_SWEEP))
             assert_same_bits(gc.load(store).compute(), uninterrupted[kind])
             where = f"{'S3' if on_s3 else 'disk'}, {'detached' if detached else 'attached'}"
-            print(f"{struck.total():5} faults: {kind}, {where}: the same bits", flush=True)
+            so_far = f"{time.monotonic() - began:5.0f} s {struck.total():5} faults"
+            print(f"{so_far}: {kind}, {where}: the same bits", flush=True)
             if struck.total() >= faults:
                 break
     print(*(f"{count:5} {fault}" for fault, count in sorted(struck.items())), sep="\n")

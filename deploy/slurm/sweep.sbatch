@@ -2,6 +2,7 @@
 # A sweep on one node, over as many wall times as it takes:
 #   sbatch deploy/slurm/sweep.sbatch sweep.toml /shared/results.zarr
 # Activate gaugecool's environment first. Options to sbatch override those below.
+# Keep the wall time well above the two minutes of warning.
 #SBATCH --job-name=gaugecool
 #SBATCH --nodes=1
 #SBATCH --cpus-per-task=32

@@ -1,5 +1,6 @@
 """The boundary of confinement, found by simulation alone."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gaugecool.errors import InputError
-from gaugecool.service.cluster import check_workers, connection
+from gaugecool.service.cluster import mapped
 from gaugecool.spec.keys import KEYS
 
 STEP, TIME, HALVINGS = 0.002, 60.0, 10
@@ -43,9 +44,7 @@ def find_boundary(A: ArrayLike, *, client: Any = None, seed: int = 0) -> xr.Data
     values = parsed if isinstance(parsed, tuple) else (parsed,)
     if isinstance(seed, tuple):
         raise InputError("find_boundary takes one seed. Call it once for each.")
-    with connection(client) as connected:
-        check_workers(connected, None)
-        found = connected.gather(connected.map(_bisect, values, seed=seed))
+    found = mapped(client, partial(_bisect, seed=seed), values)
     description = "the least |B| at which selection found an escape"
     return xr.DataArray(
         found, {"A": list(values)}, name="b_selection", attrs={"description": description}

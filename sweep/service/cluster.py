@@ -3,8 +3,9 @@
 import logging
 import os
 import threading
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -15,8 +16,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, Security, SpecCluster, Worker
 
 from gaugecool.errors import InputError
-from gaugecool.service.roster import FIRST_WORKER_SECONDS, Roster
-from gaugecool.store.lease import Lease
+from gaugecool.service.roster import FIRST_WORKER_SECONDS, Roster, SchedulerLost
+from gaugecool.service.workers import sealed
 
 _LOCAL_SETTINGS: dict[str, Any] = {
     "temporary-directory": None,  # nothing is spilled, so a node's scratch folder is not needed
@@ -147,6 +148,15 @@ def connection(
             _close(remote)
 
 
-def check_workers(client: Any, lease: Lease | None) -> None:
-    with Roster(client) as roster:
-        roster.require_workers(lease)
+def mapped(client: Any, function: Callable[[Any], Any], arguments: Iterable[Any]) -> list[Any]:
+    """`function` of each argument, on workers that are checked and waited for as a sweep's are."""
+    with connection(client) as connected, Roster(connected) as roster:
+        roster.require_workers()
+        futures = [connected.submit(*sealed(function, one), pure=False) for one in arguments]
+        roster.has_tasks = True
+        while not all(future.done() for future in futures):
+            roster.hindrance()
+            time.sleep(0.02)
+        if connected.status != "running":
+            raise SchedulerLost
+        return list(connected.gather(futures))

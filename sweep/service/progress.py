@@ -10,7 +10,7 @@ from typing import Self
 from gaugecool.service import streams
 from gaugecool.service.plan import Plan
 
-BAR_SECONDS, LINE_SECONDS, BAR_WIDTH = 0.2, 5.0, 20
+BAR_SECONDS, LINE_SECONDS, SETTLING_SECONDS, BAR_WIDTH = 0.2, 5.0, 3.0, 20
 
 
 class Progress:
@@ -26,6 +26,7 @@ class Progress:
         self._finished_seconds = 0.0
         self._shares: dict[int, float] = {}
         self._started = self._printed = time.monotonic()
+        self._first_news: tuple[float, float] | None = None
         self._stream, self._width = streams.stderr(), 0
         # A notebook redraws a line as a terminal does, and so needs no widget.
         self._redraws = self._stream.isatty() or "ipykernel" in sys.modules
@@ -61,6 +62,15 @@ class Progress:
         before = self._points_before / max(self._plan.points, 1)
         return before + (1 - before) * self._share()
 
+    def _pace(self, share: float) -> float:
+        """From the first news on: before it, kernels compile and checkpoints are taken up."""
+        now = time.monotonic()
+        self._first_news = self._first_news or (now, share)
+        then, before = self._first_news
+        if share > before and now - then > SETTLING_SECONDS:
+            return (share - before) / (now - then)
+        return share / max(now - self._started, 1e-9)
+
     def _columns(self) -> int:
         with suppress(Exception):
             if self._stream.isatty():
@@ -73,10 +83,12 @@ class Progress:
         if not self._shown or not (now or time.monotonic() - self._printed > pause):
             return
         self._printed, share = time.monotonic(), self._share()
-        text = f"{self._points:,} of {self._plan.points:,} points, {share:.0%}"
+        done = self._points == self._plan.points
+        text = f"{self._points:,} of {self._plan.points:,} points, "
+        text += f"{min(share, 1 if done else 0.99):.0%}"
         if share > 1e-7:
-            text += f", {timedelta(seconds=round(elapsed * (1 - share) / share))} left"
-            text += " (an estimate)" if self._rough and share < 1 else ""
+            text += f", {timedelta(seconds=round((1 - share) / self._pace(share)))} left"
+            text += " (an estimate)" if self._rough and not done else ""
         if self._redraws:
             text = f"[{'#' * round(share * BAR_WIDTH):-<{BAR_WIDTH}}] {text}"
             self._width = max(self._width, len(text))

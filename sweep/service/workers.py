@@ -57,7 +57,7 @@ class _Keeper(WorkerPlugin):
     name = "gaugecool"
 
     def transition(self, key: Any, start: Any, finish: Any, **_: Any) -> None:
-        if finish == "cancelled":
+        if start == "executing" and finish in ("released", "cancelled"):
             abandon(key)
 
     async def teardown(self, worker: Any) -> None:

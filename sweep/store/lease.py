@@ -24,8 +24,7 @@ import psutil
 
 from gaugecool.errors import InputError
 from gaugecool.store.layout import RUN_FOLDER
-from gaugecool.store.location import TRUST_SECONDS, Folder, Location, StorageError
-from gaugecool.store.location import Stopped as Stopped
+from gaugecool.store.location import TRUST_SECONDS, Folder, Location, Stopped, StorageError
 
 PULSE_SECONDS = 1.0
 WATCH_SECONDS = 6.0
