@@ -87,11 +87,11 @@ def judge_rates(data: Data, points: Points) -> Data:
     )
     findings = {
         "confined": confined & ~seen,
-        "no_escape": ~seen & ~short & ~few,
+        "no_escape": ~seen & ~short & ~few & ~coarse,
         "unresolved": seen & ~confined & ~resolved,
         "overshoot": data["overshoot_rate"] > rate / 2,
         # Where theory allows no escape, it is the step that made it.
-        "coarse_step": seen & (confined | coarse),
+        "coarse_step": confined | coarse,
         "few_ensembles": few,
         "few_samples": short,
         "short_burn_in": (trend > 3 * standard_error(trends)) & (trend > 0.1 * rate),

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import answer
+import escapes
 import grid
 import service
 import statistics_tables
@@ -46,6 +47,7 @@ SECTIONS = {
         stepping.replicas,
         stepping.diagnostics,
         stepping.targets,
+        escapes.escape_rates,
         service.start,
         service.scale,
         statistics_tables.short_points,
