@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from gaugecool.errors import InputError
 
@@ -83,6 +84,11 @@ def inches(width: Width, default: str = "column") -> float:
     if not 2 <= size <= 30:
         raise InputError(f'width = {width!r} is no width. Use "column", "page", or 2 to 30 inches.')
     return size
+
+
+def halo(width: float, colour: Any = "white") -> list[Any]:
+    """Keeps a line visible on any colour."""
+    return [withStroke(linewidth=width, foreground=colour)]
 
 
 def key(label: str, line: str = "none", **style: Any) -> Line2D:

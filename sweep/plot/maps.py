@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from gaugecool.analysis.datasets import grid_dims, key_names, settings_of, tidy
 from gaugecool.analysis.localization import has_strips, localization, measures_rates
@@ -77,18 +76,20 @@ class Atlas:
 
     def _draw_panel(self, ax: Axes, plane: xr.Dataset) -> list[Any]:
         strips = {self.x, self.y} == {"A", "B"} and has_strips(plane)
+        coarse = plane["status"].size <= COARSE
         for scale, direction in zip(self.scales, "xy", strict=True):
             scale.apply(ax, direction)
-            low, high = scale.edges[[0, -1]]
+            smooth = "decade" in plane and not coarse and not scale.named and len(scale.places) > 4
+            low, high = (scale.places if smooth else scale.edges)[[0, -1]]
             # A grid that has no negative values shows no mirror image of the curves.
             low = max(low, 0) if strips and scale.places[0] >= 0 else low
             ax.set(**{f"{direction}lim": (low, high)})
         self.paint.draw(ax, plane, *self.scales)
         drawn = []
-        if plane["status"].size <= COARSE:
+        if coarse:
             places = (grid.ravel() for grid in np.meshgrid(*(s.places for s in self.scales)))
             look: dict[str, Any] = {"ms": 2, "mew": 0.4, "color": "0.2", "zorder": 1.6}
-            look["path_effects"] = [withStroke(linewidth=0.9, foreground=(1, 1, 1, 0.7))]
+            look["path_effects"] = canvas.halo(0.9, (1, 1, 1, 0.7))
             drawn += ax.plot(*places, "+", label="points of the grid", **look)
         if strips:
             swapped, cases = self.x == "B", not self.others

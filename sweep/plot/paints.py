@@ -19,6 +19,7 @@ from gaugecool.store.reasons import REASONS, Verdict
 from gaugecool.store.variables import is_finished
 
 LOWEST_DECADE = -16
+_EDGED = canvas.halo(1.7, "0.15")
 _NOT_COMPUTED = ("#FFFFFF", "not computed")
 # By whether the point escaped, and its verdict.
 _VERDICTS = {
@@ -120,7 +121,9 @@ class Rates:
         top = max(int(np.floor(highest)) + 1, LOWEST_DECADE + 1)
         self.levels = np.arange(max(int(np.floor(lowest)), LOWEST_DECADE), top + 1)
         self.extend: Any = "min" if lowest < LOWEST_DECADE else "neither"
-        shades = np.linspace(0.02, 0.8, len(self.levels) - (self.extend == "neither"))
+        # The high rates matter most, so their shades lie furthest apart.
+        steps = np.linspace(0, 1, len(self.levels) - (self.extend == "neither"))
+        shades = 0.01 + 0.8 * steps**1.4
         self.colours = ListedColormap(colormaps["magma_r"](shades))
         self.norm = BoundaryNorm(self.levels, len(shades), extend=self.extend)
 
@@ -147,8 +150,10 @@ class Rates:
         ax.contourf(*spots, filled, self.levels, **colours, **style)
         level = np.log10(self.limit)
         if np.nanmin(decades) < level < np.nanmax(decades):
-            line: dict[str, Any] = {"colors": "#00563F", "linewidths": 1.1, "linestyles": "-"}
-            ax.contour(*spots, filled, [level], zorder=1.8, **line, **style)
+            line: dict[str, Any] = {"colors": "white", "linewidths": 0.9, "linestyles": "-"}
+            ax.contour(*spots, filled, [level], zorder=1.8, **line, **style).set_path_effects(
+                _EDGED
+            )
             self._crossed = True
 
     def explain(self, sheet: Sheet) -> list[Any]:
@@ -168,7 +173,7 @@ class Rates:
         handles: list[Any] = [patch(*looks[kind]) for kind in kinds if kind >= 0]
         if self._crossed:
             name = f"rate {labels.power_of_ten(self.limit)}"
-            handles.append(canvas.key(name, "-", color="#00563F", lw=1.1))
+            handles.append(canvas.key(name, "-", color="white", lw=0.9, path_effects=_EDGED))
         if self._doubted:
             handles.append(canvas.key("not trusted", marker="o", ms=2, mfc="white", mew=0.4))
         self._crossed = self._doubted = False

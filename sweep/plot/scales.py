@@ -50,6 +50,7 @@ class Scale:
             self.kind, self._options = "symlog", {"linthresh": LINEAR_B, "linscale": 0.8}
             self.label += f"  (log above {LINEAR_B})"
             ticks = [0.2, 0.4, 0.6, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0]
+            ticks += [3.0, 4.0] * bool(np.abs(self.places).max() < 6)
             self._ticks = {t: labels.number(t) for t in (*(-t for t in ticks), 0.0, *ticks)}
 
     def _make_logarithmic(self) -> None:

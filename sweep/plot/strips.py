@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gaugecool import theory
+from gaugecool.plot.canvas import halo
 from gaugecool.theory.strips import CLOSING_A
 
 OF_OPTIMAL_COOLING = _PROVEN, _PAPER, _SHARP = "f(A, B) < 0", "f(A, B) = 0", "sharp curve"
@@ -28,9 +29,10 @@ def draw_boundaries(ax: Axes, *, swapped: bool = False, proven: bool = True) -> 
         fill = ax.fill_betweenx if swapped else ax.fill_between
         style: dict[str, Any] = {"fc": "none", "ec": (0, 0, 0, 0.4), "lw": 0, "hatch": "////"}
         drawn.append(fill(a, -paper, paper, label=_PROVEN, zorder=1.7, **style))
+    pen: dict[str, Any] = {"color": "black", "lw": 0.9, "path_effects": halo(1.6, (1, 1, 1, 0.6))}
     for b, line, name in ((paper, "-", _PAPER), (sharp, "--", _SHARP)):
         outline = np.r_[a, a[::-1]], np.r_[b, -b[::-1]]
-        drawn += ax.plot(*outline[:: -1 if swapped else 1], line, color="black", lw=0.9, label=name)
+        drawn += ax.plot(*outline[:: -1 if swapped else 1], line, label=name, **pen)
     return drawn
 
 
