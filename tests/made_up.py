@@ -24,11 +24,15 @@ def mark(ds, reason, where=True):
     return ds
 
 
+def pending(**keys):
+    sweep = gc.Sweep(**keys)
+    shape = tuple(map(len, sweep.axes.values()))
+    return as_dataset(Layout(sweep._settings, ()), blank(sweep._settings, shape))
+
+
 def rates(decade, **keys):
     """`decade` gives log₁₀ rate from the Dataset's coordinates."""
-    sweep = gc.Sweep(measure="escape_rate", **keys)
-    shape = tuple(map(len, sweep.axes.values()))
-    ds = as_dataset(Layout(sweep._settings, ()), blank(sweep._settings, shape))
+    ds = pending(measure="escape_rate", **keys)
     rate = (10.0 ** decade(ds)).broadcast_like(ds.status).transpose(*ds.status.dims).values
     ds.escape_rate.values[...], ds.escape_rate_error.values[...] = rate, rate / 5
     ds.replica_rate.values[...] = rate[..., None]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from made_up import cooled_rates, mark
+from made_up import cooled_rates, mark, pending
 from matplotlib.figure import Figure
 
 import gaugecool as gc
@@ -82,9 +82,10 @@ def test_k_takes_a_list_and_may_be_selected(ds):
     ],
 )
 def test_figures_take_what_xarray_returns(ds, change):
-    part = change(ds.isel(B=[1]) if "B" in change(ds).dims else ds)
+    part = change(ds)
     for name in ("observables", "localization_map", "histogram", "boundary_terms", "delta_f"):
-        assert getattr(gc.plot, name)(part, ax=None).axes[0].has_data()
+        assert getattr(gc.plot, name)(part).axes[0].has_data()
+    assert gc.localization(part).localized.sum() == (part.status == 1).sum()
 
 
 def test_each_group_of_a_concat_gets_its_own_exact_curve(ds):
@@ -98,6 +99,22 @@ def test_each_group_of_a_concat_gets_its_own_exact_curve(ds):
     for n, (a, values) in zip((2, 3), map(np.transpose, curves), strict=True):
         half = (a + 0.1j) / 2
         np.testing.assert_allclose(values, gc.theory.exact(n, half, half, 1).real, atol=1e-9)
+
+
+def test_an_observable_of_a_formula_gets_its_exact_curve_and_the_formula_stays_text():
+    keys = {"action": "-b_1*tr(P)", "observables": {"half_trace": "tr(P)/2"}, "time": 1}
+    ds = mark(pending(**keys, parameters={"b_1": [0.5, 1, 2]}), "none")
+    exact = gc.theory.exact(2, ds.b_1.values, 0, 1) / 2
+    ds.half_trace.values[:] = ds.half_trace_exact.values[:] = exact
+    ds.half_trace_error_real.values[:] = 0.01
+    figure, svg = gc.plot.observables(ds, name="half_trace", part="real"), io.StringIO()
+    b, curve = figure.axes[0].lines[0].get_data()
+    assert len(b) > 50
+    np.testing.assert_allclose(curve, gc.theory.exact(2, b, 0, 1).real / 2, atol=1e-7)
+    figure.savefig(svg, format="svg")
+    assert "S = -b_1*tr(P)</text>" in svg.getvalue() and "⟨half_trace⟩" in svg.getvalue()
+    with pytest.raises(gc.InputError, match="half_trace"):
+        gc.plot.observables(ds, name="density")
 
 
 def test_a_figure_says_what_it_left_out_even_without_a_title():
@@ -135,6 +152,7 @@ def test_select(ds):
             selected(ds, [choice])
 
 
+@pytest.mark.slow
 def test_plot_draws_the_chosen_part_and_names_the_rest(tmp_path):
     gc.export(cooled_rates(B=np.linspace(0, 1, 11), N=1, A=[0, 1]), tmp_path / "rates.nc")
     line = ["plot", str(tmp_path / "rates.nc"), "--out", str(tmp_path), "--format", "pdf"]

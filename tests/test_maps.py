@@ -14,6 +14,7 @@ from processes import command, write_sweep
 
 import gaugecool as gc
 from gaugecool.cli import gaugecool
+from gaugecool.spec.files import examples
 
 PLANE = {"model": "eigenvalues", "A": [0, 1, 2], "B": [0.2, 0.4, 0.6, 0.8]}
 
@@ -163,6 +164,14 @@ def test_a_dry_run_of_a_map_names_its_panels_and_writes_nothing(tmp_path):
     text = invoke(f"map {file} --out {tmp_path / 'map'} --dry-run")
     assert "12 points" in text and "A across and B up, in 3 panels on 1 page" in text
     assert not (tmp_path / "map").exists()
+
+
+def test_the_default_map_is_of_rates_unless_its_folder_holds_a_plain_one(tmp_path):
+    rates, plain = (gc.Sweep.from_file(examples()[name]) for name in ("rates", "map"))
+    assert invoke(f"map --out {tmp_path} --dry-run --threshold 2").startswith(f"{rates.size:,} ")
+    start = gc.Sweep(**plain.to_dict() | {"A": [1], "B": [0.2]})
+    gc.run(start, tmp_path / "map.zarr", progress=False)
+    assert invoke(f"map --out {tmp_path} --dry-run").startswith(f"{plain.size:,} ")
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,13 @@ def boundary(
 ) -> xr.Dataset:
     theory = [name for name in ("b_paper", "b_sharp") if name in found and along == "B"]
     edge = [name for name in found if str(name).endswith(("_observed", "_low", "_high"))]
-    table, plain = found[theory + edge], not measures_rates(ds)
+    table = found[theory + edge]
     if theory:
         table = table if table["A"].ndim else table.expand_dims("A")
-        if plain:
-            table["b_selection"] = table["b_sharp"] * np.nan if selection is None else selection
-        return table.transpose(*table["A"].dims, ...)
-    if plain:  # near a zero of the weight, results fail with no escape
+        table["b_selection"] = table["b_sharp"] * np.nan if selection is None else selection
+        columns = [*theory, edge[0], "b_selection", *edge[1:]]
+        return table[columns].transpose(*table["A"].dims, ...)
+    if not measures_rates(ds):  # near a zero of the weight, results fail with no escape
         doubted = ds["verdict"].compute() > Verdict.TRUSTED
         table[f"{along}_untrusted_from"] = ds[along].where(doubted).min(along)
         table[f"{along}_untrusted_to"] = ds[along].where(doubted).max(along)
@@ -49,7 +50,11 @@ def write(table: xr.Dataset, path: Path) -> None:
 
 def _counts(ds: xr.Dataset, found: xr.Dataset) -> dict[str, str]:
     size, localized, escaped = ds["status"].size, found["localized"], found["escaped"]
-    counts = {"points": size, "localized": localized.sum(), "escaped": escaped.sum()}
+    counts: dict[str, Any] = {
+        "points": size,
+        "localized": localized.sum(),
+        "escaped": escaped.sum(),
+    }
     if measures_rates(ds):
         counts["unresolved"] = has_reason(ds, "unresolved").sum()
     row = {name: f"{int(count):,}" for name, count in counts.items()}

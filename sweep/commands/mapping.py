@@ -10,7 +10,7 @@ import xarray as xr
 
 from gaugecool.analysis.datasets import grid_dims, settings_of, tidy
 from gaugecool.analysis.least_cooling import cooling_table, has_cooling_axis
-from gaugecool.analysis.localization import criterion, has_strips, localization, measures_rates
+from gaugecool.analysis.localization import criterion, has_strips, localization
 from gaugecool.analysis.selection import find_boundary
 from gaugecool.commands import map_tables
 from gaugecool.commands.choosing import key_in, selected
@@ -143,9 +143,9 @@ class _Map:
         return "\n".join(lines)
 
     def selection(self, whole: xr.Dataset, client: Any) -> xr.DataArray | None:
-        """For plain sweeps of eigenvalues, where a strip exists: beyond, the boundary is B = 0."""
+        """For eigenvalues, where a strip exists: beyond, the boundary is B = 0."""
         ds = selected(whole, self.request.select)
-        if measures_rates(ds) or not has_strips(ds) or settings_of(ds)["model"] != "eigenvalues":
+        if not has_strips(ds) or settings_of(ds)["model"] != "eigenvalues":
             return None
         values = np.unique(ds["A"].values)
         values = values[abs(values) < CLOSING_A]

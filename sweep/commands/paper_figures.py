@@ -13,14 +13,16 @@ from gaugecool.plot.plane import draw_clouds, draw_flow
 from gaugecool.plot.strips import draw_boundaries
 
 FILES = ("flow.png", "region.png", "delta_f.png", "clouds.png")
+_ANGLE = {"xlabel": "x = Re s", "ylabel": "y = Im s"}
 
 
 def _flow() -> Figure:
     sheet = Sheet(None, WIDTHS["column"])
     (ax,) = sheet.axes
     draw_flow(ax, 0, (np.pi, 2))
+    ax.set(**_ANGLE)
     poles = ax.plot([-np.pi, 0, np.pi], [0, 0, 0], "o", color="black", clip_on=False, label="poles")
-    return sheet.finish(poles, "The direction of 2 cot θ")
+    return sheet.finish(poles, "The direction of 2 cot s")
 
 
 def _region() -> Figure:
@@ -45,7 +47,10 @@ def _delta_f(chains: dict[str, xr.Dataset]) -> Figure:
 
 def _clouds(cases: list[xr.Dataset]) -> Figure:
     sheet = Sheet(None, WIDTHS["page"], 2, 2)
-    return sheet.finish(draw_clouds(sheet, cases, ["A", "B"]))
+    handles = draw_clouds(sheet, cases, ["A", "B"])
+    for ax in sheet.axes:
+        ax.set(**_ANGLE)
+    return sheet.finish(handles)
 
 
 @canvas.styled

@@ -98,7 +98,8 @@ def _fine_exact(line: xr.Dataset, scale: Scale) -> xr.Dataset | None:
     typed = "action" in settings or "observables" in settings
     if x not in (*COUPLINGS, *parameters_of(settings)) or (typed and group_size(settings) > 3):
         return None
-    fine = scale.backward(np.linspace(*scale.forward(scale.places[[0, -1]]), FINE))
+    first, last = scale.forward(scale.places[[0, -1]])
+    fine = scale.backward(np.linspace(first, last, FINE))
     places = np.union1d(fine, scale.places)
     varied = {name: value for name, value in settings.items() if name != POINT}
     with warnings.catch_warnings():
@@ -230,7 +231,7 @@ def observables(
     x = choose_x(ds, x, "k")
     quantities = _quantities(ds, x, k, name)
     if x == "k" and "k" in ds.dims:
-        powers = ds["k"].values if np.ndim(k) == 0 else np.ravel(np.array(k))
+        powers = np.array(k) if np.iterable(k) else ds["k"].values
         ds = ds.sel(k=np.sort(powers))
     if x == "k" and quantities[0].name:
         ds, x = ds.expand_dims({" ": [""]}), " "

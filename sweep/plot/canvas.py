@@ -47,7 +47,8 @@ _STYLE: dict[Any, Any] = {
 }
 _LETTER, _LINE = 0.0076, 0.021  # a letter's width and a line's height, in inches for each point
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 class JournalFigure(Figure):
@@ -93,7 +94,8 @@ def halo(width: float, colour: Any = "white") -> list[Any]:
 
 def key(label: str, line: str = "none", **style: Any) -> Line2D:
     """An entry of a legend."""
-    return Line2D([], [], label=label, linestyle=line, **{"color": GREY} | style)
+    style = {"color": GREY, "linestyle": line} | style
+    return Line2D([], [], label=label, **style)
 
 
 def _wrapped(text: str, width: float, size: float) -> str:

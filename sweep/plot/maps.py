@@ -105,7 +105,7 @@ class Atlas:
             )
         aspect = (0.6 if self.inches > 5 else 0.75) if page.columns == 1 else 0.8
         sheet = Sheet(ax, self.inches, page.rows, page.columns, aspect=aspect)
-        theory = {}
+        theory: dict[str, Any] = {}
         for place, (panel, cell) in enumerate(zip(sheet.axes, page.cells, strict=False)):
             plane, (row, column) = self.data.isel(cell), divmod(place, page.columns)
             theory |= {artist.get_label(): artist for artist in self._draw_panel(panel, plane)}

@@ -1,6 +1,6 @@
 """What fills the panels of a map: verdicts, or rates of escape. One paint serves all its pages."""
 
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import xarray as xr
@@ -120,7 +120,7 @@ class Rates:
         lowest, highest = (-1, 0) if self._empty else (decades.min(), decades.max())
         top = max(int(np.floor(highest)) + 1, LOWEST_DECADE + 1)
         self.levels = np.arange(max(int(np.floor(lowest)), LOWEST_DECADE), top + 1)
-        self.extend: Any = "min" if lowest < LOWEST_DECADE else "neither"
+        self.extend: Literal["min", "neither"] = "min" if lowest < LOWEST_DECADE else "neither"
         # The high rates matter most, so their shades lie furthest apart.
         steps = np.linspace(0, 1, len(self.levels) - (self.extend == "neither"))
         shades = 0.01 + 0.8 * steps**1.4

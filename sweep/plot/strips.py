@@ -41,7 +41,7 @@ def draw_theory(
 ) -> list[Any]:
     """Into a panel whose limits are set. Returns what can be seen of it."""
     order = slice(None, None, -1 if swapped else 1)
-    (a_low, a_high), (b_low, b_high) = (ax.get_xlim(), ax.get_ylim())[order]
+    (a_low, a_high), (b_low, b_high) = [ax.get_xlim(), ax.get_ylim()][order]
     eigenvalues = "cooling" not in plane.coords
     optimal = eigenvalues or bool((plane["cooling"] == "optimal").all())
     a, _, sharp = _curves()
