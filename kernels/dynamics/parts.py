@@ -20,9 +20,8 @@ from gaugecool.kernels.simd.control import Int, Mask
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Rows
 
-# The rows of `alarms`: 1 once cooling has raised ΔF, how far stabilization has moved the links,
-# and the largest nearness to a pole.
-OVERSHOT, PUSHED, NEAREST, ALARMS = range(4)
+# The rows of `alarms`: 1 once cooling has raised ΔF, and how far stabilization has moved the links.
+OVERSHOT, PUSHED, ALARMS = range(3)
 # P's eigenvalues, or P and P⁻¹.
 Loop = list[Complex] | tuple[Matrix, Matrix]
 

@@ -14,10 +14,11 @@ from gaugecool.kernels.dynamics.couplings import Couplings
 from gaugecool.kernels.dynamics.formulas.action import Formula, Observables
 from gaugecool.kernels.dynamics.link_euler import LinkEuler, OptimallyCooledEuler
 from gaugecool.kernels.dynamics.link_splitting import LinkSplitting
-from gaugecool.kernels.dynamics.parts import NEAREST, Action, Cooling, Scheme, Setting, View
+from gaugecool.kernels.dynamics.parts import Action, Cooling, Scheme, Setting, View
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs, Recipe
 from gaugecool.kernels.dynamics.stabilization import Stabilization
 from gaugecool.kernels.simd.control import Int
+from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Rows
 
 # Scratch space, in units of the state.
@@ -144,11 +145,9 @@ class Process:
             self._stabilization.apply()
         self._cooling.apply()
 
-    def watch_poles(self) -> None:
-        """After every step: a chain passes a pole too quickly for samples to see it."""
-        if self.action.has_poles:
-            alarms = self.setting.alarms
-            alarms[NEAREST] = alarms[NEAREST].at_least(self.action.nearness(self._scheme.loop()))
+    def nearness(self) -> Real:
+        """To a pole, for an action that has any."""
+        return self.action.nearness(self._scheme.loop())
 
     def repair(self) -> None:
         self._scheme.repair()

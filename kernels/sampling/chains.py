@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaugecool.kernels.algebra.noise import noise_rows
-from gaugecool.kernels.dynamics.parts import ALARMS, NEAREST, PUSHED
+from gaugecool.kernels.dynamics.parts import ALARMS, PUSHED
 from gaugecool.kernels.dynamics.process import SCRATCH, Parts
 from gaugecool.kernels.dynamics.recipe import Floats, Inputs
 from gaugecool.kernels.sampling import measurement
@@ -127,7 +127,7 @@ class Chains:
             diverged_step=peaks[:, measurement.DIVERGED_STEP],
             overshot=peaks[:, measurement.OVERSHOT],
             pushed=self.memory.by_row("alarms")[PUSHED],
-            nearness_max=self.memory.by_row("alarms")[NEAREST],
+            nearness_max=peaks[:, measurement.NEARNESS],
             squares=self._tally("squares", schedule.series),
             block_sums=self._tally("blocks", schedule.blocks, schedule.series),
             y_histogram=self._tally("y_histogram", len(Y_EDGES)),

@@ -22,7 +22,7 @@ from gaugecool.kernels.simd.lanes import Bits, Real
 from gaugecool.kernels.simd.memory import Rows, Slots, amended, where
 
 # The rows of `peaks`. A spread is e^(2y), which needs no logarithm.
-SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, PEAK_ROWS = range(6)
+SPREAD, MEASURED_SPREAD, DELTA_F, DIVERGED_STEP, OVERSHOT, NEARNESS, PEAK_ROWS = range(7)
 SHELLS = len(CUTOFFS) + 1
 
 
@@ -46,6 +46,12 @@ class Tallies:
 
     def alive(self) -> Mask:
         return self.peaks[DIVERGED_STEP] < 1
+
+    def note_nearness(self, nearness: Real) -> None:
+        """For every step: a chain passes a pole too quickly for samples to see it."""
+        nearness = Real(0).unless(self.alive(), nearness)
+        self.peaks[NEARNESS] = self.peaks[NEARNESS].at_least(nearness)
+        self.pole_histogram.add_at(_bin(nearness, DRIFT_EDGES), Real(0).unless(self.alive(), 1))
 
 
 class Sample:
@@ -81,8 +87,7 @@ class Sample:
 
     def discard(self) -> None:
         """For a sample of the burn-in."""
-        for row in (parts.PUSHED, parts.NEAREST):
-            self.process.setting.alarms[row] = Real(0)
+        self.process.setting.alarms[parts.PUSHED] = Real(0)
 
     def _observables(self) -> dict[int, Complex]:
         sums = power_sums(self.mu)
@@ -107,9 +112,6 @@ class Sample:
         drift = (self.view.force_norm() * drift_scale).sqrt()
         tallies.y_histogram.add_at(_bin(y, Y_EDGES), weight)
         tallies.drift_histogram.add_at(_bin(drift, DRIFT_EDGES), weight)
-        if self.process.action.has_poles:
-            nearness = self.process.action.nearness(self.mu)
-            tallies.pole_histogram.add_at(_bin(nearness, DRIFT_EDGES), weight)
         term = self.process.action.generator_on_trace(self.mu, self._observables())
         shell = _bin(y, (0, *CUTOFFS)) << 1
         shells = tallies.shells + block * (2 * SHELLS)

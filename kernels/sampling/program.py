@@ -59,19 +59,22 @@ def _advance(
         later = later_samples.get()
         sample_step = clock.steps - later * clock.stride
         now = sample_step.at_most(trace_steps[traced.get()]).at_most(clock.stop)
+        measuring = later < clock.samples
         with loop(step.get(), now):
             process.step()
-            process.watch_poles()
+            if process.action.has_poles:
+                with when(measuring):
+                    tallies.note_nearness(process.nearness())
         step.set(now)
         sample = Sample(process, tallies)
         with repeat(lambda: trace_steps[traced.get()].equals(now)):
             sample.record(traced.get())
             traced.set(traced.get() + 1)
         with when(now.equals(sample_step)):
-            lost, measuring = sample.watch(now), later < clock.samples
+            lost = sample.watch(now)
             with when(measuring):
                 sample.accumulate(blocks.holding(clock.samples - 1 - later))
-            if process.stabilized or process.action.has_poles:
+            if process.stabilized:
                 with when(~measuring):
                     sample.discard()
             with when(later.equals(later_diagnoses.get() * clock.samples_per_diagnosis)):

@@ -18,8 +18,9 @@ FAR_Y = 2.0
 LARGE_DRIFT = 6.0
 # At (1, 2), 2% of the samples lie beyond y = 2 and O_1 is off by 0.2. This is 1000 times less.
 NEGLIGIBLE_SHARE = 2e-5
-# A chain is near a zero where 1 over the distance to it exceeds this.
-NEAR = 6.0
+# A chain is near a zero where 1 over the distance to it exceeds this. Points that were
+# off spent at least 1e-4 of their steps there.
+NEAR, NEAR_SHARE = 6.0, 4e-5
 # The variance between replicas over that within each, in a run of many relaxation times.
 WALLED_SCATTER, WALLED_TIMES = 20.0, 100
 # τ over the time scale of the noise. Without walls it stays near 1.
@@ -74,6 +75,9 @@ def judge(data: Data, points: Points) -> Data:
         data.get(name, np.zeros(len(points)))
         for name in ("nearness_max", "replica_scatter", "stabilizing_drift")
     )
+    near_share = np.zeros(len(points))
+    if "pole_histogram" in data:
+        near_share = _share_beyond(data["pole_histogram"], DRIFT_EDGES, NEAR)
     # A wall that leaks now and then lets replicas agree, on wrong shares of its two sides.
     leaks = (nearness > NEAR / 3) & (tau * 2 * links * points.n > LEAKING_TAU)
     walled = ((scatter > WALLED_SCATTER) | leaks) & (segment > WALLED_TIMES * relaxation)
@@ -83,7 +87,7 @@ def judge(data: Data, points: Points) -> Data:
         "diverged": data["status"] == Status.DIVERGED,
         "boundary_term": escaped & _has_boundary_term(data),
         "stabilization_bias": pushed & _has_boundary_term(data),
-        "near_zero": nearness > NEAR,
+        "near_zero": (nearness > NEAR) & (near_share > NEAR_SHARE),
         "escapes": escaped,
         "stabilized": pushed,
         "drift_tail": large_drift & (drift_share > NEGLIGIBLE_SHARE),

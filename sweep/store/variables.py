@@ -142,7 +142,7 @@ VARIABLES = {
         ("drift_bin",),
         _COUNT,
         "samples",
-        "for a formula, counts of 1 over that distance",
+        "for a formula, counts of 1 over that distance, at every step",
         "sum",
     ),
     "replica_scatter": Variable(
