@@ -117,6 +117,14 @@ def test_an_observable_of_a_formula_gets_its_exact_curve_and_the_formula_stays_t
         gc.plot.observables(ds, name="density")
 
 
+def test_an_untrusted_outlier_is_marked_and_does_not_flatten_the_rest(ds):
+    wild = ds.copy(deep=True)
+    wild.observable.loc[{"A": 0, "B": 0.2}], wild.verdict.loc[{"A": 0, "B": 0.2}] = 1e3, 4
+    figure = gc.plot.observables(wild, part="real")
+    assert figure.axes[0].get_ylim()[1] < 3
+    assert "off the scale" in figure.legends[0].get_texts()[-1].get_text()
+
+
 def test_a_figure_says_what_it_left_out_even_without_a_title():
     rates = cooled_rates(A=np.linspace(0, 1, 21), B=[0.1, 0.2])
     figure = gc.plot.escape_rates(rates, "alpha", title="", width="page")

@@ -29,7 +29,7 @@ def _figures(ds: xr.Dataset, x: str | None, k: Sequence[int]) -> dict[str, Calla
             figures["observables"] = partial(plot.observables, x=x, k=list(k) or None)
         for name in observable_names(ds):
             figures[f"observable_{name}"] = partial(plot.observables, x=x, name=name)
-        diagnostics = {
+        diagnostics: dict[str, tuple[str, Callable[..., Any]]] = {
             "y_histogram": ("y_bin", partial(plot.histogram, of="y")),
             "drift_histogram": ("drift_bin", partial(plot.histogram, of="drift")),
             "boundary_terms": ("cutoff", plot.boundary_terms),

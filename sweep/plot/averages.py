@@ -22,6 +22,7 @@ from gaugecool.store.reasons import Verdict
 from gaugecool.store.variables import Status
 
 FINE = 81
+FLATTENED = 10
 MOST_MARKERS = 120
 _PARTS = {"real": "Re", "imag": "Im"}
 
@@ -174,11 +175,21 @@ def mark_edge(ax: Axes, places: Any, height: float, marker: str, colour: str, **
     )  # fmt: skip
 
 
+def _without_outliers(core: Any, values: Any, span: float) -> tuple[float, float] | None:
+    """Limits around the exact and trusted values, if a few others would flatten them to a line."""
+    core = core[np.isfinite(core)]
+    if not len(core) or not 1e-3 < np.ptp(core) < span / FLATTENED:
+        return None
+    low, high = core.min() - np.ptp(core), core.max() + np.ptp(core)
+    return (low, high) if np.mean((values < low) | (values > high)) < 1 / 3 else None
+
+
 def _draw_panel(
-    ax: Axes, curves: list[parts.Curve], scale: Scale, quantity: _Quantity, part: str
+    ax: Axes, curves: list[parts.Curve], scale: Scale, quantity: _Quantity, part: str, own: bool
 ) -> set[str]:
-    """Returns the special marks that it used."""
-    used, lanes = set(), 0
+    """Over the exact curves. Only in our `own` panel are limits cut. Returns the marks it used."""
+    used, lanes, drawn = set(), 0, []
+    core = [np.asarray(line.get_ydata(), float) for line in ax.lines] if own else []
     for number, curve in enumerate(curves):
         places = places_of(scale, number, len(curves))
         value, error, verdict, status = (
@@ -191,7 +202,10 @@ def _draw_panel(
             )
         )
         trusted = verdict == Verdict.TRUSTED
-        draw_points(ax, curve, places, getattr(value, part), error, trusted)
+        value = getattr(value, part)
+        draw_points(ax, curve, places, value, error, trusted)
+        drawn.append((places, value, curve.colour))
+        core += [(value + sign * error)[trusted] for sign in (-1, 1)]
         if (~trusted & np.isfinite(value)).any():
             used.add("not trusted")
         if (lost := status == Status.DIVERGED).any():
@@ -200,6 +214,14 @@ def _draw_panel(
             lanes += 1
     scale.frame(ax)
     low, high = ax.get_ylim()
+    values = np.concatenate([value for _, value, _ in drawn])
+    if own and (limits := _without_outliers(np.concatenate(core), values, high - low)):
+        low, high = max(low, limits[0]), min(high, limits[1])
+        for places, value, colour in drawn:
+            for beyond, height, marker in ((value < low, 0.02, "v"), (value > high, 0.98, "^")):
+                if beyond.any():
+                    mark_edge(ax, places[beyond], height, marker, colour, mfc="white")
+                    used.add("off the scale")
     if high - low < 1e-9:  # round-off, as in the imaginary part for a real action
         low, high = low - 0.05, high + 0.05
     ax.set(ylabel=quantity.label(part), ylim=(low, high + (high - low) * 0.05 * lanes))
@@ -252,7 +274,7 @@ def observables(
     for panel, (quantity, entry) in zip(sheet.axes, panels, strict=True):
         exact = [_exact(c.data, f, scale, quantity) for c, f in zip(curves, fine, strict=True)]
         used.add(_draw_exact(panel, exact, [curve.colour for curve in curves], entry))
-        used |= _draw_panel(panel, curves, scale, quantity, entry)
+        used |= _draw_panel(panel, curves, scale, quantity, entry, sheet.ours)
     for panel in sheet.axes[:-columns]:
         panel.set_xlabel("")
     if sheet.ours:
@@ -260,6 +282,7 @@ def observables(
     marks = {
         "-": canvas.key("exact", "-", lw=0.8),
         "not trusted": canvas.key("open: not trusted", marker="o", mfc="white"),
+        "off the scale": canvas.key("at the edge: off the scale", marker="^", mfc="white"),
         "diverged": canvas.key("diverged", marker="x"),
     }
     handles = [canvas.key(c.name or "Langevin", marker=c.marker, color=c.colour) for c in curves]

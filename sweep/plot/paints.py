@@ -20,6 +20,8 @@ from gaugecool.store.variables import is_finished
 
 LOWEST_DECADE = -16
 _EDGED = canvas.halo(1.7, "0.15")
+_DOUBTED: dict[str, Any] = {"marker": "x", "ms": 2.5, "mew": 0.5, "color": "black"}
+_DOUBTED["path_effects"] = canvas.halo(1.1)
 _NOT_COMPUTED = ("#FFFFFF", "not computed")
 # By whether the point escaped, and its verdict.
 _VERDICTS = {
@@ -37,7 +39,7 @@ _IN_WORDS = {"escapes": "far excursions", "near_zero": "near a zero of the weigh
 NO_RATE = {
     "confined": ("#8FBFDF", "rate 0, proven"),
     "no_escape": ("#DCEBF5", "no escape seen"),
-    "unresolved": ("#B4B4B4", "rate not resolved"),
+    "unresolved": ("#C4C4C4", "rate not resolved"),
 }
 
 
@@ -138,7 +140,7 @@ class Rates:
         rows, columns = np.nonzero(
             np.isfinite(decades) & (plane["verdict"].values > Verdict.TRUSTED)
         )
-        ax.plot(x.places[columns], y.places[rows], "o", ms=1.6, mfc="white", mec="black", mew=0.3)
+        ax.plot(x.places[columns], y.places[rows], ls="none", **_DOUBTED)
         self._doubted |= bool(len(rows))
 
     def _draw_contours(self, ax: Axes, decades: NDArray[Any], x: Scale, y: Scale) -> None:
@@ -175,6 +177,6 @@ class Rates:
             name = f"rate {labels.power_of_ten(self.limit)}"
             handles.append(canvas.key(name, "-", color="white", lw=0.9, path_effects=_EDGED))
         if self._doubted:
-            handles.append(canvas.key("not trusted", marker="o", ms=2, mfc="white", mew=0.4))
+            handles.append(canvas.key("not trusted", **_DOUBTED))
         self._crossed = self._doubted = False
         return handles

@@ -91,7 +91,7 @@ class Scale:
         getattr(ax, f"set_{direction}scale")(self.kind, **self._options)
         axis.set_label_text(self.label)
         if self._ticks:
-            stride = -(-len(self._ticks) // 24)
+            stride = -(-len(self._ticks) // 24) if self.named else 1
             names = list(self._ticks.values())[::stride]
             crowded = direction == "x" and self.named and sum(map(len, names)) > 40
             style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
