@@ -9,7 +9,7 @@ from gaugecool.compute.batches import Batch, batches
 EIGENVALUES = {"model": "eigenvalues"}
 LINKS = {"A": 1, "B": 0.7, "N": 2, "alpha": 1}
 SU3 = {"group": "SU(3)", "beta1": 0.5 + 1j, "beta2": 0.5 + 1j}
-SU3_CHAIN = {"group": "SU(3)", "beta": 0.5, "kappa": 0.5, "mu": 1.5}
+SU3_LOPSIDED = {"group": "SU(3)", "beta1": -2, "beta2": 0.5}
 BRIEF = {"time": 1, "burn_in": 0.5, "replicas": 2}
 
 
@@ -96,13 +96,13 @@ def test_the_comparison_fails_when_weights_are_mishandled(mishandled, agrees):
         EIGENVALUES | {"A": 3, "B": 3, "time": 64},
         EIGENVALUES | {"A": -2, "B": -2, "N": 2, "time": 16},
         EIGENVALUES | SU3,
-        EIGENVALUES | SU3_CHAIN,
+        EIGENVALUES | SU3_LOPSIDED,
         {"A": 1, "B": 0.7, "N": 4, "alpha": 1},
         {"A": 1, "B": 0.4, "N": 4, "alpha": 0.1},
         {"A": 1, "B": 1, "N": 2, "alpha": 10},
         {"A": 1, "B": 0.2, "N": 2, "cooling": "none"},
         SU3 | {"N": 1, "alpha": 1},
-        SU3_CHAIN | {"N": 2, "alpha": 0.3, "time": 2},
+        SU3_LOPSIDED | {"N": 2, "alpha": 0.3, "time": 2},
     ],
     ids=str,
 )
