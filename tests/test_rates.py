@@ -8,6 +8,7 @@ from scipy import stats
 import gaugecool as gc
 from gaugecool.compute.batches import Batch, batches
 from gaugecool.compute.rates import judge_rates, standard_error
+from gaugecool.spec import rates
 from gaugecool.store.reasons import REASONS
 from gaugecool.store.variables import Status
 
@@ -40,11 +41,11 @@ def rate(**keys):
     return data["escape_rate"].item(), data["escape_rate_error"].item()
 
 
-def reason_for(rates, early=None, **keys):
-    rates = np.array([rates], dtype=float)
-    early = rates if early is None else np.array([early])
-    data = {"replica_rate": rates, "replica_early_rate": early, "overshoot_rate": np.zeros(1)}
-    points = point(**{"A": 1, "B": 0.5, "replicas": rates.size} | keys)
+def reason_for(samples, early=None, **keys):
+    samples = np.array([samples], dtype=float)
+    early = samples if early is None else np.array([early])
+    data = {"replica_rate": samples, "replica_early_rate": early, "overshoot_rate": np.zeros(1)}
+    points = point(**{"A": 1, "B": 0.5, "replicas": samples.size} | keys)
     judged = judge_rates(data, points)
     return list(REASONS)[judged["reason"].item()], judged["escape_rate"].item()
 
@@ -71,7 +72,8 @@ def test_precision_is_relative_and_stops_where_nothing_escapes():
 
 
 @pytest.mark.parametrize("dt", [0.01, 0.005])
-def test_no_walker_leaves_the_strip_inside_the_sharp_curve(dt):
+def test_no_walker_leaves_the_strip_inside_the_sharp_curve(dt, monkeypatch):
+    monkeypatch.setattr(rates, "WALKERS_IF_CONFINED", rates.WALKERS)
     A = np.array([0, 0.5, 1, 1.5, 2, 2.4])
     B = 0.97 * gc.theory.boundary(A, "sharp")
     points = [{"A": a, "B": b} for a, b in zip(A, B, strict=True)]

@@ -1,18 +1,14 @@
 """Weighted ensembles, reduced to the stored variables of their points, and the verdict on those."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.sampling.ensemble_plan import Escapes, Plan
-from gaugecool.spec.grid import has
 from gaugecool.spec.points import Points
-from gaugecool.spec.rates import LOOKS_APART, brevity
+from gaugecool.spec.rates import LOOKS_APART, brevity, is_confined
 from gaugecool.store.reasons import REASONS
 from gaugecool.store.variables import Data, Status
-from gaugecool.theory.strips import strip
 
-Flags = NDArray[np.bool_]
 # Beyond this relative error one or two ensembles carry the mean, and it is usually far too low.
 RESOLVED = 0.5
 # Fewer ensembles say little of their own scatter, and shorter ones, in N t, may see no escape.
@@ -57,18 +53,6 @@ def standard_error(samples: Floats) -> Floats:
     freedom = count - 1
     student = 1 + 1.25 / freedom + 1.53 / freedom**2 + 1.5 / freedom**3 + 1.7 / freedom**4
     return np.asarray(samples.std(axis=1, ddof=1) * student / np.sqrt(count))
-
-
-def is_confined(points: Points) -> Flags:
-    """Where theory proves that no chain reaches the threshold."""
-    real = points.of_parts(lambda parts: parts.action.is_real(parts.recipe, points.values)) > 0
-    if points.n > 2 or "action" in points.settings:
-        return real
-    cooled = points.of_parts(lambda parts: parts.scheme.diagonal) > 0
-    if has(points.settings, "stabilization"):
-        cooled &= points.column("stabilization") == 0
-    beta = np.where(cooled, sum(points.couplings), np.nan)
-    return np.asarray(real | (strip(beta.real, beta.imag) < points.settings["threshold"]))
 
 
 @np.errstate(all="ignore")

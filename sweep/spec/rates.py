@@ -6,15 +6,19 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.sampling.ensemble_plan import Plan
-from gaugecool.spec.grid import Settings
+from gaugecool.spec.grid import Settings, has
+from gaugecool.theory.strips import boundary, strip
 
 if TYPE_CHECKING:
     from gaugecool.spec.points import Points
 
 WALKERS = 2048
+# These only check that the step makes no escape of its own.
+WALKERS_IF_CONFINED = 256
 # A round lasts this long in the loop's own time N t, and less where the action is strong.
 ROUND, ROUND_TIMES_STRENGTH = 0.05, 0.1
 # It has at least so many steps, which keeps the cost of resampling below theirs.
@@ -25,11 +29,30 @@ LOOKS_APART = 1.5
 MOST_REFINEMENT = 20
 # The relative error of a rate near 1e-10, squared, times the loop time N t behind it.
 TYPICAL_VARIANCE = 3.0
+WIDEST_STRIP = math.atanh(math.sqrt(0.5))  # at A = 0 and B = 1/2
 RESAMPLING_SECONDS = 1.5e-8  # for each walker
 
 
 def measures_rates(settings: Settings) -> bool:
     return "measure" in settings
+
+
+def is_confined(points: Points) -> NDArray[np.bool_]:
+    """Where theory proves that no chain reaches the threshold."""
+    real = points.of_parts(lambda parts: parts.action.is_real(parts.recipe, points.values)) > 0
+    if points.n > 2 or "action" in points.settings:
+        return real
+    cooled = points.of_parts(lambda parts: parts.scheme.diagonal) > 0
+    if has(points.settings, "stabilization"):
+        cooled &= points.column("stabilization") == 0
+    beta = np.where(cooled, sum(points.couplings), np.nan)
+    if points.settings["threshold"] < WIDEST_STRIP:
+        return np.asarray(real | (strip(beta.real, beta.imag) < points.settings["threshold"]))
+    return np.asarray(real | (np.abs(beta.imag) < boundary(beta.real, "sharp")))  # far quicker
+
+
+def walkers(points: Points) -> NDArray[np.int64]:
+    return np.where(is_confined(points), WALKERS_IF_CONFINED, WALKERS)
 
 
 def brevity(points: Points) -> Floats:
@@ -61,10 +84,10 @@ def plans(points: Points) -> list[Plan]:
     """One for each point. The settings must give a time."""
     time, burn_in, threshold = (points.settings[key] for key in ("time", "burn_in", "threshold"))
     result = []
-    for stride, looks, dt in zip(*_rounds(points), points.dt, strict=True):
+    for count, stride, looks, dt in zip(walkers(points), *_rounds(points), points.dt, strict=True):
         length = stride * looks * dt
         rounds = round(burn_in / length), max(round(time / length), 1)
-        result.append(Plan(WALKERS, int(stride), int(looks), *rounds, threshold))
+        result.append(Plan(int(count), int(stride), int(looks), *rounds, threshold))
     return result
 
 
@@ -72,4 +95,4 @@ def seconds(points: Points) -> Floats:
     """A rough estimate of each point's core time. A look costs about half a step."""
     stride, looks = _rounds(points)
     step = points.step_seconds() * (1 + 0.5 / stride) + RESAMPLING_SECONDS / (stride * looks)
-    return np.asarray(points.steps * points.settings["replicas"] * WALKERS * step)
+    return np.asarray(points.steps * points.settings["replicas"] * walkers(points) * step)
