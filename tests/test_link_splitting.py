@@ -126,6 +126,13 @@ def test_su3_comes_back_from_far_excursions(keys):
     assert point.diverged_at.isnull().all()
 
 
+def test_the_tail_of_y_grows_with_links_and_falls_with_cooling():
+    counts = run(A=1, B=0.2, N=[4, 8], alpha=[0.3, 1, 10], time=400).y_histogram
+    tail = counts.sel(y_bin=slice(0.25, None)).sum("y_bin") / counts.sum("y_bin")
+    assert (tail.diff("N") > 0).all()
+    assert (tail.diff("alpha") < 0).all()
+
+
 def y_and_delta_f(**keys):
     point = run(A=1, replicas=32, **keys)
     settled = point.isel(t=point["t"] > point["burn_in"])

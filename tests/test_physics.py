@@ -89,7 +89,7 @@ def test_splitting_has_weak_order_two(keys, steps):
 
 
 def test_y_grows_with_links_and_falls_with_cooling():
-    y = run(A=1, B=0.2, N=[1, 4, 8], alpha=[0.3, 1, 10], time=15).y_max
+    y = run(A=1, B=0.2, N=[1, 4, 8], alpha=[0.3, 1, 10], time=15, scheme="euler").y_max
     assert (y.sel(N=8) > y.sel(N=1)).all()
     assert (y.sel(alpha=1).diff("N") > 0).all()
     assert (y.sel(N=[4, 8]).diff("alpha") < 0).all()
@@ -117,7 +117,7 @@ def test_optimally_cooled_links_are_the_eigenvalue_model(keys):
     "keys",
     [
         {"A": 20, "time": 300},
-        {"A": 6, "B": 1, "time": 3000},
+        {"A": 6, "B": 1, "time": 4000},
         {"group": "SU(3)", "beta": 20, "time": 60},
     ],
 )

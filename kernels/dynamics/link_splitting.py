@@ -27,7 +27,7 @@ from gaugecool.kernels.simd.memory import Cell
 
 
 class LinkSplitting(LinkScheme):
-    name, order, stride, spacing = "splitting", 2, 8, 0.16
+    name, order, stride, spacing = "splitting", 2, 4, 0.16
     rungs = (1, 1.25, 1.6, 2, 2.5, 3.125, 4, 5, 6.25, 8)
 
     def __init__(self, setting: Setting) -> None:
