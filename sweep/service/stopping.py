@@ -2,12 +2,14 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 # Each running task's flag, with the token of its run and its key in dask.
 _running: dict[threading.Event, tuple[str, object]] = {}
 _ended_runs: set[str] = set()
+_abandoned: deque[object] = deque(maxlen=1000)  # a task may not have got as far as its flag
 EVERY_RUN = "*"
 
 
@@ -17,17 +19,20 @@ def stoppable(token: str) -> Iterator[threading.Event]:
     from distributed.worker import thread_state
 
     flag = threading.Event()
-    _running[flag] = token, getattr(thread_state, "key", None)
-    if not _ended_runs.isdisjoint((token, EVERY_RUN)):
+    _running[flag] = token, (key := getattr(thread_state, "key", None))
+    if key in _abandoned.copy() or not _ended_runs.isdisjoint((token, EVERY_RUN)):
         flag.set()
     try:
         yield flag
     finally:
         del _running[flag]
+        with suppress(ValueError):  # dask may run it again
+            _abandoned.remove(key)
 
 
 def abandon(key: object) -> None:
     """End the task that nobody waits for any more. dask would let it run on."""
+    _abandoned.append(key)
     for flag, (_, its_key) in _running.copy().items():
         if its_key == key:
             flag.set()
