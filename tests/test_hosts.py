@@ -1,6 +1,5 @@
 """A scheduler, workers and a driver on hosts of their own, with links that are cut."""
 
-import json
 import time
 
 import pytest
@@ -9,6 +8,8 @@ from processes import GAUGECOOL, assert_same_bits, progress, run_on, wait_until
 from sweeps import BRIEF, expected
 
 import gaugecool as gc
+from gaugecool.store.lease import standing
+from gaugecool.store.location import locate
 
 pytestmark = pytest.mark.slow
 # dask gives up on a dead link after 30 seconds by default.
@@ -20,9 +21,8 @@ def network(processes):
     return Network(processes)
 
 
-def news(store):
-    files = store.glob("_run/pulse-*")
-    return next((json.loads(file.read_text()) for file in files), {})
+def drivers_host(store):
+    return standing(locate(store)).get("host")
 
 
 def test_short_cuts_cost_nothing_and_a_long_one_only_its_worker(network, store, gate):
@@ -50,10 +50,10 @@ def test_a_detached_sweep_outlives_the_link_of_its_drivers_host(network, store, 
     first = network.add("node1").worker(scheduler, gate.env | SOON)
     network.hosts["head"].run(*GAUGECOOL, *run_on(scheduler, store, BRIEF), "--detach")
     wait_until(gate.arrivals)
-    assert news(store)["host"] == "node1"
+    assert drivers_host(store) == "node1"
     network.add("node2").worker(scheduler, gate.env)
     network.cut("node1")
-    wait_until(lambda: news(store)["host"] == "node2" and first.poll() is not None)
+    wait_until(lambda: drivers_host(store) == "node2" and first.poll() is not None)
     network.restore("node1")
     gate.open()
     wait_until(lambda: progress(store)["state"] == "finished")

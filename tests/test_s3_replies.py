@@ -133,7 +133,8 @@ def test_a_folder_marker_is_an_empty_folder(server):
     entry = "<Contents><Key>{}</Key><Size>0</Size><LastModified>2026-01-01T00:00:00Z</LastModified>"
     markers = "".join(entry.format(key) + "</Contents>" for key in ("out.zarr/", "out.zarr/a/"))
     server.listing = 200, f"<ListBucketResult>{markers}</ListBucketResult>"
-    server.replies += [fault(404, "NoSuchKey")] * 5
+    server.replies += [fault(404, "NoSuchKey")] * 50
+    assert locate(STORE).keys() == []
     assert Layout.read(locate(STORE)) is None
 
 

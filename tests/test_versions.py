@@ -59,4 +59,6 @@ def test_a_worker_on_another_python(processes, scheduler, tmp_path, store):
     command(*run_on(scheduler, store, BRIEF | {"A": [1, 2]}), "--detach")
     wait_until(lambda: progress(store)["state"] == "finished")
     ours, theirs = expected(BRIEF | {"A": [1, 2]}), gc.load(store)
-    assert_same_bits(theirs[["trace", "y_max", "verdict"]], ours[["trace", "y_max", "verdict"]])
+    # Its NumPy is another too, and may round a sum otherwise. The chains are the kernels' alone.
+    assert_same_bits(theirs[["y_max", "verdict"]], ours[["y_max", "verdict"]])
+    assert theirs.observable.values == pytest.approx(ours.observable.values, rel=1e-12)
