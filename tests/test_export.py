@@ -1,6 +1,7 @@
 """Exports, the copies that xarray writes, and the tables for people and for programs."""
 
 import io
+import re
 import shutil
 import subprocess
 import zipfile
@@ -210,3 +211,51 @@ def test_latex_compiles_without_packages(ds, tmp_path):
 def test_show_as_csv_is_the_export(source, tmp_path):
     printed = pd.read_csv(io.StringIO(command("show", source, "--csv").stdout))
     assert printed.equals(pd.read_csv(gc.export(source, tmp_path / "out.csv")))
+
+
+def test_an_unresolved_rate_is_never_a_number(tmp_path):
+    keys = {"model": "eigenvalues", "measure": "escape_rate", "A": 1, "time": 2}
+    rates = run(**keys, B=[0.1, 0.35, 0.6, 2])
+    # Even if its values say otherwise.
+    codes = rates.reason.flag_meanings.split()
+    rates["reason"][1:3] = [codes.index("no_escape"), codes.index("unresolved")]
+    for name, value in (("escape_rate", 1e-9), ("escape_rate_error", 1e-10)):
+        rates[name][1:3] = [0, value]
+    table = csv_of(rates, tmp_path)
+    assert "k" not in table
+    np.testing.assert_allclose(table.escape_rate, [0, np.nan, np.nan, rates.escape_rate[3]])
+    assert set(table.threshold) == {3}
+    for text in (summary(rates), gc.export(rates, tmp_path / "out.tex").read_text()):
+        cells = re.findall(
+            r"0 \(proven\)|none seen|(?<!\()unresolved|\d\.\d+\(\d+\)(?:e| .times)", text
+        )
+        assert cells[:3] == ["0 (proven)", "none seen", "unresolved"]
+        assert len(cells) == 4
+
+
+def test_formulas_stay_text_and_observables_have_columns(tmp_path):
+    keys = {"model": "eigenvalues", "action": "-b_0*tr(P)", "parameters": {"b_0": [1, 2]}}
+    ds = run(**keys, observables={"square": "-tr(P)^2"}, precision=0.05)
+    table = csv_of(ds.sel(k=1), tmp_path)
+    assert set(table.action) == {"(-b_0*tr(P))"}
+    again = keys | {"action": table.action[0], "observables": {"square": table.square_formula[0]}}
+    assert gc.Sweep(**again, precision=0.05) == gc.Sweep.from_store(ds)
+    np.testing.assert_allclose(table.square_real, ds.square.real)
+    np.testing.assert_allclose(table.time * table.replicas, ds.time_measured)
+    mean = with_error(ds.square[0].item().real, ds.square_error_real[0].item())
+    assert f"{mean} + 0i" in summary(ds)
+    text = gc.export(ds, tmp_path / "out.tex").read_text()
+    assert mean in text
+    assert r"\texttt{-b\_0{*}tr(P)}" in text
+    assert r"\texttt{-tr(P)\textasciicircum{}2}" in text
+    for ending in (".nc", ".zip"):
+        assert_same_bits(gc.load(gc.export(ds, tmp_path / f"out{ending}")), ds)
+
+
+def test_pooled_results_say_so_and_are_not_reused(tmp_path):
+    keys = {"model": "eigenvalues", "A": [1], "time": 5}
+    pooled = gc.load(gc.export(gc.pool(run(**keys, seed=[0, 1])), tmp_path / "out.nc"))
+    table = csv_of(pooled.sel(k=1), tmp_path)
+    assert table[["seed", "replicas"]].values.tolist() == [["pooled seeds [0, 1]", 16]]
+    with pytest.raises(gc.InputError, match="pooled"):
+        gc.run(gc.Sweep(**keys), reuse=pooled)

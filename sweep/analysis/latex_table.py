@@ -86,6 +86,7 @@ def _pages(table: Table, caption: str) -> Iterator[str]:
                 r"\begin{table}[htbp]",
                 r"  \centering\small",
                 rf"  \caption{{{caption}{' Continued.' * (first > 0)}}}",
+                r"  \smallskip\renewcommand{\arraystretch}{1.2}",
                 rf"  \begin{{tabular}}{{{'r' * (len(columns) - 1)}l}}",
                 r"    \hline",
                 "    " + " & ".join(map(_title, columns)) + r" \\",

@@ -52,6 +52,8 @@ def for_a_table(ds: Any) -> xr.Dataset:
         for name, value in settings_of(ds).items()
         if name not in ds.variables and name not in ("trace", "observables")
     }
+    if "pooled" in ds.attrs and "seed" not in ds.coords:
+        unlabelled["seed"] = f"pooled {ds.attrs['pooled']}"
     ds = _with_own_statistics(ds.assign_coords(unlabelled))
     return _with_resolved_rates(ds) if {"escape_rate", "escape_rate_error"} <= set(ds) else ds
 

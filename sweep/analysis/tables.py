@@ -13,7 +13,7 @@ from gaugecool.analysis.datasets import grid_dims
 from gaugecool.analysis.rows import FLAGS
 from gaugecool.formula.writing import number_text
 from gaugecool.kernels.sampling.schedule import POWERS
-from gaugecool.spec.grid import POINT, describe
+from gaugecool.spec.grid import POINT
 from gaugecool.store.reasons import REASONS, Verdict
 from gaugecool.store.variables import is_finished
 
@@ -36,6 +36,8 @@ def with_error(value: float, error: float) -> str:
 def complex_text(value: complex, errors: tuple[float, float] | None = None) -> str:
     if not np.isfinite(value):
         return "–"
+    if abs(value.imag) < 1e-13 * abs(value.real):  # round-off, of a real quantity
+        value = complex(value.real)
     parts = (value.real, abs(value.imag))
     if errors is None:
         real, imaginary = (f"{part:z.4f}" for part in parts)
@@ -139,13 +141,18 @@ def tables_of(ds: xr.Dataset, count: int) -> list[Table]:
     ]
 
 
+def _axis_text(values: list[Any]) -> str:
+    texts = list(map(label_text, values if len(values) <= 6 else [*values[:2], "…", values[-1]]))
+    return f"[{', '.join(texts)}]" + f" ({len(values):,} values)" * (len(values) > 6)
+
+
 def _heading(ds: xr.Dataset) -> list[str]:
     fixed, size = rows.fixed_labels(ds), ds["status"].size
     action = [f"action = {fixed.pop('action')}"] if "action" in fixed else []
     axes = (
         f"{ds.sizes[dim]:,} listed points"
         if dim == POINT
-        else f"{dim} = {describe(tuple(ds[dim].values.tolist()))}"
+        else f"{dim} = {_axis_text(ds[dim].values.tolist())}"
         for dim in grid_dims(ds)
     )
     return [
