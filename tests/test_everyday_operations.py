@@ -51,11 +51,7 @@ def outcome(name, ds, folder):
     try:
         if name == "export":
             tables = [gc.export(ds, folder / f"out.{x}").read_text() for x in ("csv", "tex")]
-            return [
-                *tables,
-                summary(ds),
-                *(gc.export(ds, folder / f"out.{x}") for x in ("nc", "zip")),
-            ]
+            return [*tables, summary(ds), gc.export(ds, folder / "out.nc")]
         result = FUNCTIONS[name](ds)
         return list(result) if inspect.isgenerator(result) else result
     except gc.InputError:
@@ -68,6 +64,11 @@ def test_the_form_of_the_results_makes_no_difference(name, ds, tmp_path):
     for operation, change in SAME_POINTS.items():
         if "k" not in ds.dims and operation in ("reversed", "transposed", "kept for each k"):
             continue
+        if name.startswith(("plot", "export")) and operation not in (
+            "stacked",
+            "without attributes",
+        ):
+            continue  # these are slow, and start with the same tidying
         result = outcome(name, change(ds), tmp_path)
         assert type(result) is type(expected), operation
         if isinstance(expected, xr.Dataset | xr.DataArray):

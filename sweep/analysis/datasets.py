@@ -128,6 +128,7 @@ def settings_of(ds: Any) -> Labels:
             )
         else:
             settings[name] = value
+    settings.setdefault("trace", ds.sizes.get("t", 0))
     return settings
 
 
@@ -143,6 +144,10 @@ def sweep_of(ds: Any) -> Settings:
 
 
 def _unstacked(ds: xr.Dataset) -> xr.Dataset:
+    # What is left of a stacked dimension at one point only repeats the labels beside it.
+    ds = ds.drop_vars(
+        [x for x, y in ds.coords.items() if not y.ndim and type(y.values.item()) is tuple]
+    )
     stacked = [dim for dim in ds.dims if isinstance(ds.indexes.get(dim), pd.MultiIndex)]
     if not stacked:
         return ds
