@@ -79,7 +79,7 @@ def test_a_terminal_gets_a_bar(tmp_path, store):
     arguments = [*GAUGECOOL, "run", write_sweep(tmp_path, SMALL), "--out", store]
     subprocess.run(arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
     shown = os.read(reader, 2**16).decode(errors="replace")
-    assert "━" in shown
+    assert "\r[####" in shown
     assert "left" in shown
 
 
