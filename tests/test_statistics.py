@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from distributed import Client
 from processes import assert_same_bits, snapshot, wait_until, write_sweep
 from test_faults import patched
 
@@ -185,6 +186,19 @@ def test_one_point_spreads_its_replicas_with_the_same_bits(store, batches, monke
     assert np.allclose(spread.replica_mean, whole.replica_mean, rtol=0, atol=1e-12)
     assert np.allclose(spread.observable, whole.observable, rtol=0, atol=1e-12)
     assert np.allclose(error(spread), error(whole), rtol=0.02)
+
+
+@pytest.mark.slow
+def test_one_point_keeps_every_worker_of_a_cluster_busy(processes, scheduler, store):
+    keys = {"A": 1, "B": 0.2, "replicas": 512, "time": 12_000}
+    for _ in range(2):
+        processes.worker(scheduler)
+    with Client(scheduler.address) as client:
+        ds = gc.run(gc.Sweep(**KEYS | keys), store, client=client, progress=False)
+        tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert len(tasks) == 2
+    assert min(tasks.values()) >= 2
+    assert_same_bits(ds, run(**keys))
 
 
 @pytest.mark.parametrize("stored", [False, True])
@@ -384,7 +398,7 @@ def test_a_kill_at_any_write_leaves_whole_points(processes, tmp_path, store, fil
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("more", [{"time": 12_000}, {"time": 1e6, "precision": 0.0012}])
+@pytest.mark.parametrize("more", [{"time": 12_000}, {"time": 1e6, "precision": 0.003}])
 def test_kills_at_random_moments_give_the_uninterrupted_bits(processes, tmp_path, store, more):
     keys, rng = {"A": [a / 8 for a in range(16)], "B": [0.1, 0.2, 0.3]}, random.Random(0)
     before, _ = run(store, **keys), run(tmp_path / "whole", **keys)

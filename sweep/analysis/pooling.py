@@ -65,7 +65,7 @@ def _pooled(members: list[Data], settings: Settings) -> Data:
             continue
         data = merged(runs, settings)
         data["replica_count"] = np.full(len(places), sum(pattern))
-        data["time_per_replica"] = sum(run.time * run.replicas for run in runs) / sum(pattern)
+        data["time_per_replica"] = np.sum([x.time * x.replicas for x in runs], 0) / sum(pattern)
         data["segments"] = np.max([run.data["segments"] for run in runs], axis=0)
         data |= judged(data, Points(settings, places))
         Goal.of(settings, 0).mark_imprecise(data)
@@ -115,7 +115,7 @@ def _pool(ds: xr.Dataset, dim: str) -> xr.Dataset:
         if other != dim and other not in axes:
             parts = [_pool(ds.isel({other: place}), dim) for place in range(ds.sizes[other])]
             options = {"data_vars": "all", "coords": "different", "compat": "equals"}
-            return xr.concat(parts, other, join="outer", **options)  # type: ignore[call-overload,no-any-return]
+            return xr.concat(parts, other, join="outer", **options)  # type: ignore[call-overload]
     return _pool_one_sweep(ds, dim)
 
 

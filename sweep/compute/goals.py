@@ -20,7 +20,8 @@ from gaugecool.spec.rates import measures_rates
 from gaugecool.store.reasons import REASONS, Verdict
 from gaugecool.store.variables import Data, Status, is_finished
 
-Floats, Flags = NDArray[np.float64], NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 CODES = {name: code for code, name in enumerate(REASONS)}
 # Shorter segments have no error estimate to speak of.
 SHORTEST_SEGMENT = 1.0

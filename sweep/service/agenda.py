@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gaugecool.service.ledger import Ledger, Part, flattened
 from gaugecool.service.plan import FEWEST_TASKS, LONGEST_TASK, Plan
@@ -30,6 +31,7 @@ class Watcher(Protocol):
 
     def submitted(self, number: int) -> None: ...
     def running(self, number: int, share: float) -> None: ...
+    def computed(self, number: int, points: int) -> None: ...
     def finished(self, number: int) -> None: ...
 
 
@@ -135,7 +137,7 @@ class Agenda:
     def _region(self, number: int) -> tuple[slice, ...]:
         return self._plan.layout.region(self._plan.index(number))
 
-    def _read(self, number: int) -> tuple[Data, np.ndarray]:
+    def _read(self, number: int) -> tuple[Data, NDArray[np.bool_]]:
         if chunk := self._chunk(number):
             return chunk.read_all()
         data = {name: np.array(x[self._region(number)]) for name, x in self.report.data.items()}
@@ -205,6 +207,7 @@ class Agenda:
             opened.ledger.accept(part, outcome.data)
         opened.under_way[task] = 0
         opened.spent += part.seconds
+        self._watcher.computed(number, opened.ledger.computed)
         self._show(number, opened)
         if self._tasks.keys().isdisjoint(opened.under_way):
             self._next_round(number)

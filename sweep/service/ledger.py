@@ -20,7 +20,8 @@ from gaugecool.spec.points import Points
 from gaugecool.store.chunks import PARTS, STAMP, Chunk, packed, unpacked
 from gaugecool.store.variables import Data, Status, is_finished, with_replicas
 
-Places, Flags = NDArray[np.intp], NDArray[np.bool_]
+Places = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -194,6 +195,8 @@ class Ledger:
             ready = self._open[places]
             for segment in step.segments:
                 ready &= self._has(segment, places)
+                if not ready.any():
+                    break
             if ready.any():
                 self._take(step, places[ready])
                 moved = True
@@ -242,7 +245,8 @@ class Ledger:
                 size = self._size.points(seconds[inner].max(), segment.replicas)
                 for chosen in np.split(inner, range(size, len(inner), size)):
                     parts.append(Part(segment, schedule, points[chosen], seconds[chosen].sum()))
-        return sorted(parts, key=lambda part: -part.seconds)
+        # The longest chains first, and a point's blocks together, so that it is soon complete.
+        return sorted(parts, key=lambda x: (-x.seconds / x.segment.replicas, x.points.indices[0]))
 
 
 def _copied(data: Data) -> Data:

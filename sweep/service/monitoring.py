@@ -74,7 +74,7 @@ def forecast(sweep: Sweep, store: StorePath | None, reuse: Any = None) -> str:
     )
     return (
         f"{sweep.size:,} points, {taken}{plan.missing.sum():,} to compute, "
-        f"in {plan.tasks:,} tasks\n"
+        f"in {plan.tasks:,} task{'s' * (plan.tasks != 1)}\n"
         f"Estimated core time: {duration} with AVX-512, and about twice that with AVX2{rough}\n"
         f"Store size: {size} before compression"
     )

@@ -25,6 +25,7 @@ class Progress:
         self._shown, self._rough = shown and self._points < plan.points, rough
         self._finished_seconds = 0.0
         self._shares: dict[int, float] = {}
+        self._counted: dict[int, int] = {}  # points of unfinished chunks
         self._started = self._printed = time.monotonic()
         self._first_news: tuple[float, float] | None = None
         self._stream, self._width = streams.stderr(), 0
@@ -47,10 +48,15 @@ class Progress:
     def submitted(self, number: int) -> None:
         self._shares.setdefault(number, 0)
 
+    def computed(self, number: int, points: int) -> None:
+        points = min(points, int(self._plan.missing[number]))  # a repair adds some
+        self._points += points - self._counted.get(number, 0)
+        self._counted[number] = points
+
     def finished(self, number: int) -> None:
         del self._shares[number]
         self._finished_seconds += self._plan.seconds[number]
-        self._points += int(self._plan.missing[number])
+        self._points += int(self._plan.missing[number]) - self._counted.pop(number, 0)
 
     def _share(self) -> float:
         """Of this run's work."""

@@ -36,7 +36,8 @@ from gaugecool.store.variables import (
     with_replicas,
 )
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _COMPRESSOR, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
 FAILURES = f"{RUN_FOLDER}/failures"
 CHECKPOINTS = f"{RUN_FOLDER}/checkpoints"
@@ -54,6 +55,10 @@ def in_parallel(action: Callable[[Item], Result], items: Iterable[Item]) -> list
     """For many small reads or writes, which mostly wait."""
     with ThreadPoolExecutor(16) as pool:
         return list(pool.map(action, items))
+
+
+def _corner(shape: Iterable[int]) -> tuple[Any, ...]:
+    return (*(slice(size) for size in shape), ...)
 
 
 def packed(arrays: Mapping[str, NDArray[Any]]) -> bytes:
@@ -125,7 +130,7 @@ class Chunk:
                 f"The chunk {self._key(name)} of {self.location} is "
                 f"{'missing' if encoded is None else 'damaged'}. Run the sweep again to repair it."
             ) from None
-        values = padded[(*map(slice, self.shape), ...)].copy()
+        values = padded[_corner(self.shape)].copy()
         if "replica" in variable.dims:
             return with_replicas({name: values}, self.settings)[name]
         return values
@@ -145,7 +150,7 @@ class Chunk:
         variable, sizes = self.variables[name], inner_sizes(self.settings)
         shape = (*self.full_shape, *(sizes[dim] for dim in variable.dims))
         padded = np.full(shape, variable.fill, variable.dtype)
-        padded[(*map(slice, self.shape), ...)] = values
+        padded[_corner(self.shape)] = values
         encoded = _CHECKSUM.encode(_COMPRESSOR.encode(padded.tobytes()))
         self.location.put(self._key(name), bytes(encoded), durable=durable)
 
@@ -161,7 +166,7 @@ class Chunk:
         if saved is None:
             return None
         # A reader may know the store from before or after an extension.
-        shared = (*map(slice, map(min, self.shape, saved["status"].shape)), ...)
+        shared = _corner(map(min, self.shape, saved["status"].shape))
         data = blank(self.settings, self.shape)
         for name, values in with_replicas(saved, self.settings).items():
             data[name][shared] = values[shared]

@@ -47,7 +47,7 @@ class Snapshot:
         """A stamp that lies between two equal readings of `status` belongs to them."""
         chunk = Chunk.at(self.location, self.layout, index)
         try:
-            before, status = None, chunk.read("status")
+            before, status = np.empty(0), chunk.read("status")
             while not np.array_equal(before, status):
                 self._stamps[index] = _stamp(chunk)
                 journal = None if is_finished(status).all() else chunk.read_journal()
