@@ -312,6 +312,17 @@ def test_pool_weighs_by_time_and_leaves_out_what_is_masked(tmp_path):
     gc.export(pooled, tmp_path / "pooled.csv")
 
 
+def test_pool_judges_runs_of_very_different_length():
+    def pooled(keys, short, long):
+        parts = [run(**keys | {"time": time, "seed": time}) for time in (short, long)]
+        return parts, gc.pool(xr.concat(parts, "seed", coords="different", compat="equals"))
+
+    assert set(reasons(pooled({}, 5, 1000)[1]).ravel()) == {"none"}
+    (short, long), both = pooled(RATES | {"B": 1.0}, 1, 9)
+    weighted = 0.1 * short.replica_rate.mean() + 0.9 * long.replica_rate.mean()
+    assert float(both.escape_rate) == pytest.approx(float(weighted))
+
+
 def test_pool_takes_rates_lists_of_points_and_joined_sweeps():
     rates = run(**RATES, seed=[0, 1])
     assert np.allclose(gc.pool(rates).escape_rate, rates.replica_rate.mean(("seed", "replica")))

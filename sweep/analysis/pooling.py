@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from gaugecool.analysis.datasets import grid_dims, key_names, require, settings_of, sweep_of, tidy
 from gaugecool.errors import InputError
@@ -45,6 +46,19 @@ def _check_independent(ds: xr.Dataset, dim: str) -> None:
         )
 
 
+def _equalized(data: Data, times: NDArray[np.float64], settings: Settings) -> Data:
+    """The verdict takes replicas as equally long. These have the weighted mean, and its scatter."""
+    equalized = {}
+    for name, variable in variables_of(settings).items():
+        if variable.merge == "replica_mean":
+            values = data[name]
+            weights = times / times.mean(axis=1, keepdims=True)
+            weights = weights.reshape(weights.shape + (1,) * (values.ndim - 2))
+            mean = (weights * values).mean(axis=1, keepdims=True)
+            equalized[name] = mean + weights * (values - mean)
+    return equalized
+
+
 def _pooled(members: list[Data], settings: Settings) -> Data:
     """Each member has one axis of points. Members that are pending at a point are left out."""
     from gaugecool.compute.goals import Goal
@@ -65,9 +79,10 @@ def _pooled(members: list[Data], settings: Settings) -> Data:
             continue
         data = merged(runs, settings)
         data["replica_count"] = np.full(len(places), sum(pattern))
-        data["time_per_replica"] = np.sum([x.time * x.replicas for x in runs], 0) / sum(pattern)
+        times = np.hstack([np.repeat(x.time[:, None], x.replicas, axis=1) for x in runs])
+        data["time_per_replica"] = times.mean(axis=1)
         data["segments"] = np.max([run.data["segments"] for run in runs], axis=0)
-        data |= judged(data, Points(settings, places))
+        data |= judged(data | _equalized(data, times, settings), Points(settings, places))
         Goal.of(settings, 0).mark_imprecise(data)
         for name, values in with_replicas(data, settings).items():
             result[name][places] = values
