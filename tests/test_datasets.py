@@ -77,6 +77,8 @@ def test_a_second_group_is_noticed_even_without_its_label(su2, su3):
     assert settings_of(tidy(parts[1]))["group"] == "SU(3)"
     with pytest.raises(gc.InputError, match="another group"):
         tidy(xr.concat(parts, "run"))
+    with pytest.raises(gc.InputError, match="another group"):
+        tidy(xr.concat([untraced(su2), su3], "run", coords="minimal", compat="override"))
 
 
 def test_plain_xarray_on_an_old_store_gives_its_settings(store):

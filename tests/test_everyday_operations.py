@@ -77,6 +77,7 @@ def test_the_form_of_the_results_makes_no_difference(name, ds, tmp_path):
             )
 
 
+@pytest.mark.filterwarnings("ignore::gaugecool.SweepWarning")
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_anything_else_works_or_is_refused_clearly(name, ds, tmp_path):
     faults = {}

@@ -189,26 +189,37 @@ def has_exact_values_of(ds: xr.Dataset, n: int) -> bool:
     finished = np.flatnonzero(is_finished(ds["status"].values))
     if not len(finished):
         return True
-    sample = finished[np.linspace(0, len(finished) - 1, min(len(finished), 16)).astype(int)]
+    sample = np.unique([*finished[[0, -1]], *np.random.default_rng(0).choice(finished, 16)])
     places = np.unravel_index(sample, (1, *ds["status"].shape))[1:]
     chosen = dict(zip(ds["status"].dims, (xr.Variable("sample", x) for x in places), strict=True))
-    points = ds[["exact", "beta1", "beta2"]].isel(chosen).compute()
-    points = points.isel(k=0) if "k" in points.dims else points
-    exact, beta1, beta2 = (np.ravel(points[name]) for name in ("exact", "beta1", "beta2"))
+    first, sizes = ds.isel(k=0) if "k" in ds.dims else ds, dict(ds["status"].sizes)
+    exact, beta1, beta2 = (
+        np.ravel(first[name].variable.set_dims(sizes).isel(chosen).values) + 0j
+        for name in ("exact", "beta1", "beta2")
+    )
     known = np.isfinite(exact * beta1 * beta2)
-    expected = moments(n, beta1[known], beta2[known], (int(points["k"]), 1))[:, 0]
+    expected = moments(n, beta1[known], beta2[known], (int(first["k"]), 1))[:, 0]
     return bool(np.allclose(expected, exact[known]))
 
 
+def _is_part_of_its_sweep(ds: xr.Dataset) -> bool:
+    recorded = _recorded(ds)
+    return all(
+        ds.indexes[dim].is_unique and ds.indexes[dim].isin(values_of(recorded, dim)).all()
+        for dim in grid_dims(ds)
+    )
+
+
 def _refuse_mixed_groups(ds: xr.Dataset) -> None:
-    """Without a label for the group, a concat can hide a second one."""
-    if "group" in ds.coords or not {"exact", "beta1", "beta2", "k"} <= set(ds.variables):
+    """A concat hides a second group if the parts have no label for it, or it keeps the first."""
+    settings = settings_of(ds)
+    if "group" not in dict(settings) or "action" in settings or _is_part_of_its_sweep(ds):
         return
-    settings = _recorded(ds)
-    if "action" not in settings and not has_exact_values_of(ds, group_size(settings)):
+    known = {"exact", "beta1", "beta2", "k"} <= set(ds.variables)
+    if known and not has_exact_values_of(ds, group_size(settings)):
         raise InputError(
-            f"These results are recorded as {settings['group']}, but some are of another group. "
-            "Open each part with `load`, which labels its group, before you join them."
+            f"These results are labelled {settings['group']}, but some are of another group. Open "
+            "each part with `load`, and join them with coords='different' and compat='equals'."
         )
 
 
