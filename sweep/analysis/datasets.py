@@ -269,4 +269,4 @@ def tidy(ds: Any, *needed: str, repeats: bool = False) -> xr.Dataset:
     inner = dict.fromkeys(dim for v in VARIABLES.values() for dim in v.dims if dim in ds.dims)
     ds = ds.transpose(*dims, *sorted(inner, key=lambda dim: dim != "replica"), ...)
     _refuse_mixed_groups(ds)
-    return ds  # type: ignore[no-any-return]
+    return ds

@@ -6,7 +6,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from gaugecool.store.location import Location
 
@@ -45,7 +45,8 @@ class Archive(Location):
     def _keys(self, prefix: str, limit: int | None) -> list[str]:
         return [key for key in self._members if not prefix or key.startswith(f"{prefix}/")]
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _put(self, key: str, data: bytes, durable: bool) -> None:
         raise PermissionError(0, "A zip file can only be read")
 
-    _put = _create = _delete = _refuse
+    def _delete(self, key: str) -> None:
+        raise PermissionError(0, "A zip file can only be read")

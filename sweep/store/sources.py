@@ -27,7 +27,7 @@ from gaugecool.store.variables import Data, Status, inner_sizes, is_finished, va
 Places = NDArray[np.intp]
 MOST_BYTES_AT_ONCE = 2**28
 # Keys that are left out at their defaults.
-_OPTIONAL = {"measure": "", "action": "", "stabilization": 0.0}
+_OPTIONAL: dict[str, Any] = {"measure": "", "action": "", "stabilization": 0.0}
 _OF_GRADIENT = ("alpha", "iterations")
 
 
