@@ -17,7 +17,7 @@ from distributed import WorkerPlugin
 
 from gaugecool import kernels
 from gaugecool.service import signals
-from gaugecool.service.stopping import abandon, stop
+from gaugecool.service.stopping import stop
 from gaugecool.store.lease import Lease
 from gaugecool.store.location import StorageError
 
@@ -51,14 +51,8 @@ def unseal(digest: str, payload: bytes) -> Any:
     return function(argument)
 
 
-class _Keeper(WorkerPlugin):
-    """Has tasks save their chains when their worker closes, or their driver has gone."""
-
+class _SaveOnClosing(WorkerPlugin):
     name = "gaugecool"
-
-    def transition(self, key: Any, start: Any, finish: Any, **_: Any) -> None:
-        if start == "executing" and finish in ("released", "cancelled"):
-            abandon(key)
 
     async def teardown(self, worker: Any) -> None:
         await asyncio.to_thread(stop, None, signals.GRACE_SECONDS)
@@ -85,8 +79,8 @@ async def objection(digest: str, sealed_lease: bytes, dask_worker: Any) -> str:
     text = await asyncio.to_thread(_objection, digest, sealed_lease)
     # A local worker shares the driver's process, and is stopped by it.
     local = dask_worker.address.startswith("inproc")
-    if not (text or local or _Keeper.name in dask_worker.plugins):
-        await dask_worker.plugin_add(_Keeper(), name=_Keeper.name)
+    if not (text or local or _SaveOnClosing.name in dask_worker.plugins):
+        await dask_worker.plugin_add(_SaveOnClosing(), name=_SaveOnClosing.name)
         signals.save_before_dying()
     return text
 
