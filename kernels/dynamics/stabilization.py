@@ -2,8 +2,9 @@
 
     dU/dt = −r M U        r = 2 α (2 tr M²)³
 
-It is stiff. Along U(s) = exp(−s M) U the rate r falls like e^(−ks), with k = 12 tr(M² H) / tr M²,
-so a time t reaches s = ln(1 + k r t) / k. Each lane takes sub-steps of at most ks = 1.
+It is stiff. Along U(s) = exp(−s M) U the speed, a seventh power of M, falls like e^(−ks), with
+k = 14 tr(M² H) / tr M². So a time t reaches s = ln(1 + k r t) / k. Each lane takes sub-steps of at
+most ks = 1.
 """
 
 import math
@@ -19,7 +20,7 @@ from gaugecool.kernels.simd.control import Counter, loop, repeat
 from gaugecool.kernels.simd.lanes import Real
 from gaugecool.kernels.simd.memory import Cell, Slots, Value, where
 
-# Each lowers the rate by e, which is enough for any α and any link that has not diverged.
+# Each lowers the speed by e, which is enough for any α and any link that has not diverged.
 MOST_SUBSTEPS = 200
 # From tr M² and tr(M² H) to s.
 Stride = Callable[[Real, Real], Real]
@@ -34,7 +35,7 @@ class Stabilization:
         state, left, taken = Cell(start), Cell(self.setting.dt), Counter(0)
 
         def stride(square: Real, weighted: Real) -> Real:
-            decay = (weighted + TINY) / (square + TINY) * 12
+            decay = (weighted + TINY) / (square + TINY) * 14
             speed = (decay * self.strength * 16 * square * square * square).rounded()
             growth, is_last = (speed * left.get()).rounded(), ~(speed * left.get() > math.e - 1)
             s = log(1 + growth.at_most(math.e - 1)) / decay

@@ -19,7 +19,7 @@ def _check_formula(points: Points) -> None:
     unusable = ~(points.strength <= LARGEST_COUPLING)
     if unusable.any():
         first = unusable.argmax()
-        values = [f"{name} = {number_text(x[first])}" for name, x in points.values.items()]
+        values = [f"{name} = {number_text(complex(x[first]))}" for name, x in points.values.items()]
         place = f" at {', '.join(values)}" if values else ""
         if np.isfinite(points.strength[first]):
             fault = f"exceeds {LARGEST_COUPLING:g}{place}. Use smaller couplings"
