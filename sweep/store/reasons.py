@@ -18,7 +18,7 @@ class Reason(NamedTuple):
     remedy: str
 
 
-_COOL_MORE = 'Cool harder (a larger alpha, or cooling = "optimal").'
+_COOL_MORE = 'Cool harder: a larger alpha, which must grow about as N³, or cooling = "optimal".'
 _OR_GIVE_UP = "If cooling is optimal already, complex Langevin cannot be relied on here."
 
 REASONS = {

@@ -13,6 +13,7 @@ import grid
 import service
 import statistics_tables
 import stepping
+import typed
 from llvmlite import binding
 from timing import HERE
 
@@ -47,6 +48,7 @@ SECTIONS = {
         stepping.replicas,
         stepping.diagnostics,
         stepping.targets,
+        typed.formulas,
         escapes.escape_rates,
         service.start,
         service.scale,
