@@ -5,7 +5,7 @@ import numpy as np
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.sampling.ensemble_plan import Escapes, Plan
 from gaugecool.spec.points import Points
-from gaugecool.spec.rates import LOOKS_APART, brevity, is_confined
+from gaugecool.spec.rates import LOOKS_APART, accurate_step, brevity, is_confined
 from gaugecool.store.reasons import REASONS
 from gaugecool.store.variables import Data, Status
 
@@ -13,8 +13,8 @@ from gaugecool.store.variables import Data, Status
 RESOLVED = 0.5
 # Fewer ensembles say little of their own scatter, and shorter ones, in N t, may see no escape.
 FEWEST_REPLICAS, SHORTEST_TIME = 4, 4.0
-# Steps up to this many times the accurate one move a rate by less than its usual error.
-LARGEST_STEP = 2.0
+# Steps up to this many times the default move a rate by about a fifth at most.
+LARGEST_STEP = 1.5
 
 
 def summarize_rates(escapes: Escapes, plans: list[Plan], points: Points) -> Data:
@@ -66,8 +66,8 @@ def judge_rates(data: Data, points: Points) -> Data:
     confined, resolved = is_confined(points), error < RESOLVED * rate
     short = points.settings["time"] * points.column("N") < SHORTEST_TIME
     few = np.bool_(samples.shape[1] < FEWEST_REPLICAS)
-    coarse = points.dt > np.minimum(
-        LARGEST_STEP * points.accurate_dt, 1.5 * LOOKS_APART * brevity(points)
+    coarse = points.dt > LARGEST_STEP * np.minimum(
+        accurate_step(points), LOOKS_APART * brevity(points)
     )
     findings = {
         "confined": confined & ~seen,

@@ -61,9 +61,16 @@ def brevity(points: Points) -> Floats:
     return np.asarray(math.exp(-points.settings["threshold"]) / pace)
 
 
+def accurate_step(points: Points) -> Floats:
+    """It moves a rate by under about a tenth. Split links at O_1's step give 40% too much."""
+    split_links = points.of_parts(lambda parts: not parts.scheme.diagonal) & (points.order > 1)
+    return np.asarray(points.accurate_dt / np.where(split_links, 2, 1))
+
+
 def largest_step(points: Points) -> Floats:
-    """The longest default step between whose ends few escapes pass unseen."""
-    return np.maximum(LOOKS_APART * brevity(points), points.accurate_dt / MOST_REFINEMENT)
+    """The longest default step. Few escapes may pass unseen between its ends."""
+    accurate = accurate_step(points)
+    return np.clip(LOOKS_APART * brevity(points), accurate / MOST_REFINEMENT, accurate)
 
 
 def expected_time(points: Points) -> Floats:
