@@ -259,3 +259,15 @@ def test_pooled_results_say_so_and_are_not_reused(tmp_path):
     assert table[["seed", "replicas"]].values.tolist() == [["pooled seeds [0, 1]", 16]]
     with pytest.raises(gc.InputError, match="pooled"):
         gc.run(gc.Sweep(**keys), reuse=pooled)
+
+
+def test_fixed_couplings_label_their_own_rows_after_a_concat(tmp_path):
+    keys = {"model": "eigenvalues", "beta2": 1, "time": 1}
+    both = xr.concat([run(**keys, beta1=beta) for beta in (0.5, "2i")], "run")
+    heading, table = summary(both).split("\n\n")[:2]
+    assert "beta1" not in heading
+    assert [line.split()[1] for line in table.splitlines()] == ["beta1", "0.5", "2i"]
+    assert "beta1 = 2i" in summary(both.isel(run=1))
+    assert gc.Sweep.from_store(both.isel(run=1)) == gc.Sweep(**keys, beta1="2i")
+    assert execute(gc.Sweep(**keys, beta1="2i"), tmp_path / "s", reuse=both).computed == 0
+    assert gc.load(tmp_path / "s").observable.equals(both.observable.isel(run=1))

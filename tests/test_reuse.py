@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from processes import assert_same_bits, command, snapshot, write_sweep
+from s3 import Server
 
 import gaugecool as gc
 from gaugecool.service.running import execute
 from gaugecool.store import sources
+from gaugecool.store.location import locate
 
 KEYS = {"model": "eigenvalues", "A": [0, 1, 2], "B": [0.1, 0.4], "time": 20}
 LINKS = {"A": 1, "B": 0.2, "N": 2, "time": 1, "burn_in": 0.1}
@@ -169,3 +171,17 @@ def test_rates_and_formulas_are_the_same_only_with_their_keys(tmp_path):
         computed(tmp_path / "d", first, formula, observables={"square": "tr(P^2)"})
     with pytest.warns(gc.SweepWarning, match="action is"):
         computed(tmp_path / "e", first, formula, action="b*tr(P)")
+
+
+@pytest.mark.slow
+def test_buckets_are_reused_and_exported(source, processes, monkeypatch, tmp_path):
+    for name, value in Server(processes).env.items():
+        monkeypatch.setenv(name, value)
+    ds = gc.load(source)
+    assert computed("s3://results/store", source) == 0
+    assert_same_bits(gc.load(gc.export("s3://results/store", tmp_path / "out.zip")), ds)
+    ds.sel(A=[2, 1]).to_zarr(tmp_path / "copy")
+    for key in locate(tmp_path / "copy").keys(""):
+        locate("s3://results/copy").put(key, (tmp_path / "copy" / key).read_bytes())
+    assert_same_bits(gc.load("s3://results/copy"), ds.sel(A=[1, 2]))
+    assert computed(tmp_path / "back", "s3://results/copy") == 2

@@ -107,6 +107,14 @@ def _read_label(settings: Labels, name: str, label: xr.DataArray) -> None:
         settings[name] = distinct[0]
 
 
+def _read_coupling(settings: Labels, name: str, variable: xr.DataArray, recorded: Any) -> None:
+    distinct = np.unique(variable.values[np.isfinite(variable.values)]).tolist()
+    if len(distinct) > 1:
+        settings.unclear[name] = f"These results mix several values of {name}. Select one first."
+    else:
+        settings[name] = recorded if distinct in ([], [recorded]) else distinct[0]
+
+
 def settings_of(ds: Any) -> Labels:
     """The settings of these very points: a tuple for each axis, one value for each fixed key.
 
@@ -119,6 +127,8 @@ def settings_of(ds: Any) -> Labels:
         value = recorded.get(name)
         if name in ds.coords:
             _read_label(settings, name, ds[name])
+        elif name in ("beta1", "beta2") and name in ds:  # fixed, these two are variables
+            _read_coupling(settings, name, ds[name], value)
         elif name == POINT and set(listed_keys(recorded)) <= set(ds.coords):
             continue
         elif name in ds.dims or isinstance(value, tuple):

@@ -47,6 +47,7 @@ def _with_resolved_rates(ds: xr.Dataset) -> xr.Dataset:
 def for_a_table(ds: Any) -> xr.Dataset:
     """Tidy results, in which every key is a coordinate that holds for the point in its row."""
     ds = tidy(ds, "verdict", "reason", repeats=True)
+    ds = ds.set_coords([name for name in settings_of(ds).unclear if name in ds.data_vars])
     unlabelled = {
         name: value
         for name, value in settings_of(ds).items()
