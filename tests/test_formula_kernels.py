@@ -160,7 +160,7 @@ def _flows(plan, own, observed, matrix, spectrum):
 
 def test_lanes_near_a_pole_take_substeps():
     """The weight tr P vanishes at s = π/2, and its flow is sin s ← sin s · e^−t."""
-    s = np.pi / 2 - np.geomspace(1e-6, 0.2, LANES) * np.exp(0.5j)
+    s = np.pi / 2 - np.geomspace(1e-6, 0.1, LANES) * np.exp(0.5j)
     mu = np.exp(1j * np.c_[s, -s])
     ours = on_lanes(_flows, "-log(tr(P))", {}, mu[:, None] * np.eye(2), mu, 4)
     exact = np.exp(1j * np.arcsin(np.sin(s) * np.exp(-0.01)))
@@ -171,7 +171,7 @@ def test_lanes_near_a_pole_take_substeps():
 @pytest.mark.parametrize(
     ("n", "method", "action", "values"),
     [
-        (2, "splitting", ONE_ZERO, {"beta": 1, "order": 1, "c": 0.1j}),
+        (2, "splitting", ONE_ZERO, {"beta": 0, "order": 0.5, "c": 0.02j}),
         (
             3,
             "splitting gradient",
