@@ -62,7 +62,7 @@ def outcome(name, ds, folder):
 def test_the_form_of_the_results_makes_no_difference(name, ds, tmp_path):
     expected = outcome(name, ds, tmp_path)
     for operation, change in SAME_POINTS.items():
-        if "k" not in ds.dims and operation in ("reversed", "transposed", "kept for each k"):
+        if "observable" not in ds and operation in ("reversed", "transposed", "kept for each k"):
             continue
         if name.startswith(("plot", "export")) and operation not in (
             "stacked",
