@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +76,34 @@ def _rows(data: Data, places: NDArray[Any]) -> Data:
     return {name: values[places] for name, values in data.items()}
 
 
+class _Results:
+    """One segment's summaries, as they came, each kept until its last point has been taken."""
+
+    def __init__(self, points: int) -> None:
+        self._owners, self._rows = np.full(points, -1), np.zeros(points, np.intp)
+        self._summaries: dict[int, Data] = {}
+
+    def has(self, places: Places) -> Flags:
+        return np.asarray(self._owners[places] >= 0)
+
+    def add(self, places: Places, summary: Data) -> None:
+        owner = max(self._summaries, default=-1) + 1
+        self._summaries[owner] = summary
+        self._owners[places], self._rows[places] = owner, np.arange(len(places))
+
+    def take(self, places: Places) -> Data:
+        owners, data = self._owners[places], {}
+        for owner in np.unique(owners).tolist():
+            chosen = owners == owner
+            for name, values in self._summaries[owner].items():
+                if name not in data:
+                    data[name] = np.empty((len(places), *values.shape[1:]), values.dtype)
+                data[name][chosen] = values[self._rows[places[chosen]]]
+        self._owners[places] = -1
+        self._summaries = {x: y for x, y in self._summaries.items() if x in self._owners}
+        return data
+
+
 class Ledger:
     """Ask for `next_parts`, `accept` or `fail` each of them, and repeat until there are none."""
 
@@ -88,14 +117,15 @@ class Ledger:
         size: TaskSize,
     ) -> None:
         self._settings, self._goal, self._size = settings, goal, size
-        self._shape, self._twins = shape_of(settings), twins
+        shape = shape_of(settings)
+        self._shape, self._twins = shape, twins
         self._points = Points(goal.applied(settings), np.arange(math.prod(self._shape)))
         # A point is shown only when it has reached the goal. Its way there is kept apart.
         self._shown = flattened(data, len(self._shape))
         self._working = _copied(self._shown) if goal.precision else self._shown
         self._open = wanted.ravel() & goal.lacks(self._shown, self._points)
         self._steps: list[tuple[Step, Places]] = []
-        self._results: dict[Segment, tuple[Flags, Data]] = {}
+        self._results = defaultdict[Segment, _Results](lambda: _Results(math.prod(shape)))
         self.computed, self.unsaved = 0, False
 
     @property
@@ -117,7 +147,7 @@ class Ledger:
             dt, *coordinates = saved.pop("_labels").T
             places = np.ravel_multi_index([x.astype(int) for x in coordinates], (1, *self._shape))
             same = segment.of(self._points[places]).dt == dt  # another precision takes another step
-            self._keep(segment, places[same], _rows(saved, same))
+            self._results[segment].add(places[same], _rows(saved, same))
 
     def next_parts(self) -> list[Part]:
         """A round: all that can run before another result is known."""
@@ -129,11 +159,8 @@ class Ledger:
         return []
 
     def accept(self, part: Part, summary: Data) -> None:
-        self._keep(part.segment, part.points.indices, summary)
+        self._results[part.segment].add(part.points.indices, summary)
         self._merge_ready()
-
-    def summary_of(self, part: Part) -> Data:
-        return _rows(self._results[part.segment][1], part.points.indices)
 
     def fail(self, part: Part) -> None:
         """Its points stay as they were, if they were finished."""
@@ -170,31 +197,13 @@ class Ledger:
         self.computed += len(places)
         self.unsaved |= bool(len(places))
 
-    def _keep(self, segment: Segment, places: Places, summary: Data) -> None:
-        count = len(self._points)
-        if segment not in self._results:
-            kept = {
-                name: np.empty((count, *values.shape[1:]), values.dtype)
-                for name, values in summary.items()
-            }
-            self._results[segment] = np.zeros(count, bool), kept
-        present, kept = self._results[segment]
-        if kept.keys() <= summary.keys():
-            present[places] = True
-            for name, values in kept.items():
-                values[places] = summary[name]
-
-    def _has(self, segment: Segment, places: Places) -> Flags:
-        results = self._results.get(segment)
-        return results[0][places] if results else np.zeros(len(places), bool)
-
     def _merge_ready(self) -> bool:
         """Whether any point has taken its step."""
         steps, self._steps, moved = self._steps, [], False
         for step, places in steps:
             ready = self._open[places]
             for segment in step.segments:
-                ready &= self._has(segment, places)
+                ready &= self._results[segment].has(places)
                 if not ready.any():
                     break
             if ready.any():
@@ -209,7 +218,7 @@ class Ledger:
 
         count = len(places)
         runs = [
-            Run(_rows(self._results[x][1], places), np.full(count, x.time), *x[2:4])
+            Run(self._results[x].take(places), np.full(count, x.time), *x[2:4])
             for x in step.segments
         ]
         if is_finished(self._working["status"][places[0]]):
@@ -234,7 +243,7 @@ class Ledger:
         missing: dict[Segment, list[Places]] = {}
         for step, places in self._steps:
             for segment in step.segments:
-                missing.setdefault(segment, []).append(places[~self._has(segment, places)])
+                missing.setdefault(segment, []).append(places[~self._results[segment].has(places)])
         parts = []
         for segment, lists in missing.items():
             points = segment.of(self._points[np.sort(np.concatenate(lists))])

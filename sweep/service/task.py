@@ -21,6 +21,9 @@ from gaugecool.store.lease import Lease
 from gaugecool.store.location import Stopped, StorageError
 from gaugecool.store.variables import Data, blank, is_finished
 
+# A shorter part of a whole chunk is sooner computed again than kept for a checkpoint.
+WORTH_SAVING_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class WholeChunk:
@@ -69,7 +72,7 @@ class _Work:
     def __init__(self, task: Task, stopping: threading.Event) -> None:
         self.task, self.stopping, self.outcome = task, stopping, Outcome()
         self.saved = self.reported = self.checked = time.monotonic()
-        self.unsaved: list[tuple[Part, Ledger]] = []
+        self.unsaved: list[tuple[Part, Data]] = []
         # Estimated seconds, of which `precision` may find that it needs more.
         self.spent, self.expected, self.share = 0.0, task.work.seconds, 0.0
         self.require_lease()
@@ -99,8 +102,8 @@ class _Work:
         with suppress(StorageError):  # the next one may succeed, and the chains go on
             chunk.location.with_patience(0).put(key, checkpoint)
             while self.unsaved:
-                part, ledger = self.unsaved[-1]
-                part.save(chunk, ledger.summary_of(part))
+                part, summary = self.unsaved[-1]
+                part.save(chunk, summary)
                 self.unsaved.pop()
         self.saved = time.monotonic()
 
@@ -120,7 +123,8 @@ class _Work:
                 raise Stopped("the run has ended")
         self.outcome.core_seconds += batch.core_seconds
         self.spent += part.seconds
-        return batch.summary()
+        # Copied, since a view would keep all the chains' memory alive.
+        return {name: np.array(values) for name, values in batch.summary().items()}
 
     def attempt(self, part: Part) -> Data | None:
         try:
@@ -138,6 +142,14 @@ class _Work:
             chunk.location.delete(part.file(chunk, CHECKPOINTS))
         return self.outcome
 
+    def run_into(self, ledger: Ledger, part: Part) -> None:
+        if (summary := self.attempt(part)) is None:
+            ledger.fail(part)
+            return
+        ledger.accept(part, summary)
+        if self.task.chunk and part.seconds > WORTH_SAVING_SECONDS:
+            self.unsaved.append((part, summary))
+
     def run_whole(self, work: WholeChunk) -> Outcome:
         chunk = self.task.chunk
         if chunk is None:
@@ -151,11 +163,7 @@ class _Work:
         while parts := ledger.next_parts():
             self.expected = max(self.expected, self.spent + sum(part.seconds for part in parts))
             for part in parts:
-                if (summary := self.attempt(part)) is None:
-                    ledger.fail(part)
-                else:
-                    ledger.accept(part, summary)
-                    self.unsaved.append((part, ledger))
+                self.run_into(ledger, part)
         self.outcome.computed = ledger.computed
         if chunk is None:
             self.outcome.data = ledger.data

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,11 +21,13 @@ class StoreChanged(RunError):
     """The values that were there at the snapshot are gone."""
 
 
-def _stamp(chunk: Chunk) -> NDArray[Any] | None:
+def _stamp(chunk: Chunk, finished: NDArray[np.bool_]) -> bytes | None:
+    """A digest of how much these points have run."""
     try:
-        return np.stack([chunk.read(name) for name in STAMP], axis=-1)
+        amounts = b"".join(chunk.read(name)[finished].tobytes() for name in STAMP)
     except DamagedChunk:
         return None
+    return hashlib.blake2b(amounts, digest_size=16).digest()
 
 
 @dataclass
@@ -33,7 +36,7 @@ class Snapshot:
     layout: Layout
     status: NDArray[np.uint8]  # in stored order
     damaged: int = 0  # status chunks
-    _stamps: dict[Index, NDArray[Any] | None] = field(default_factory=dict)
+    _stamps: dict[Index, bytes | None] = field(default_factory=dict)
     _journals: dict[Index, Data] = field(default_factory=dict)
 
     @staticmethod
@@ -49,7 +52,7 @@ class Snapshot:
         try:
             before, status = np.empty(0), chunk.read("status")
             while not np.array_equal(before, status):
-                self._stamps[index] = _stamp(chunk)
+                self._stamps[index] = _stamp(chunk, np.asarray(is_finished(status)))
                 journal = None if is_finished(status).all() else chunk.read_journal()
                 before, status = status, chunk.read("status")
         except DamagedChunk:
@@ -99,8 +102,8 @@ class Snapshot:
         if damage:
             raise damage
         still_finished = is_finished(chunk.read("status"))[finished].all()
-        then, stamp = self._stamps.get(chunk.index), _stamp(chunk)
-        moved = then is not None and stamp is not None and (then != stamp)[finished].any()
+        then, stamp = self._stamps.get(chunk.index), _stamp(chunk, finished)
+        moved = then is not None and stamp is not None and then != stamp
         if moved or not still_finished:
             raise StoreChanged(
                 f"Points of {self.location} have taken more statistics since these results were "
