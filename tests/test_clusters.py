@@ -91,6 +91,7 @@ def test_a_detached_sweep_finishes_on_one_thread_and_outlives_its_worker(
         "done": 64,
         "diverged": 0,
         "failed": 0,
+        "behind": 0,
         "state": "finished",
         "running": False,
         "reason": None,

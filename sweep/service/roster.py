@@ -177,7 +177,7 @@ class Roster:
             lost = {name for name, seen in self._names_seen.items() if now - seen > RESTART_SECONDS}
             for name in lost:
                 del self._names_seen[name]
-            if lost := lost & cluster.plan:
+            if cluster.loop and (lost := lost & cluster.plan):
                 cluster.loop.add_callback(cluster.scale_down, lost)
 
     def _tell_once(self, text: str) -> None:

@@ -15,7 +15,8 @@ class _Flag(threading.Event):
     """Also set when nobody waits for the task any more. dask would let it run on."""
 
     def __init__(self) -> None:
-        from distributed.worker import get_worker, thread_state
+        from distributed import get_worker
+        from distributed.utils import thread_state
 
         super().__init__()
         self._in_dask = None
