@@ -109,6 +109,5 @@ def test_the_comparison_fails_when_weights_are_mishandled(mishandled, agrees):
 def test_the_rate_is_what_plain_chains_count(keys):
     points = point(**{"time": 4, "burn_in": 2} | keys)
     rate, count = measured(points, walkers=1024), counted(points, walkers=1024)
-    print(f"{rate[0]:.3g} ± {rate[1]:.2g}, counted {count[0]:.3g} ± {count[1]:.2g}")
     assert distance(rate, count) < 3
     assert np.hypot(rate[1], count[1]) < 0.25 * rate[0]

@@ -149,9 +149,8 @@ def test_n_optimally_cooled_links_escape_n_times_as_often():
 @pytest.mark.parametrize(("A", "B", "expected"), EIGENVALUE_RATES)
 def test_reference_rates_of_eigenvalues(A, B, expected):
     value, error = rate(**EIGENVALUES, A=A, B=B, replicas=256 if expected < 1e-15 else 16)
-    print(f"{value:.3g} ± {error:.2g}")
-    # At (5, 10) even shares of walkers, as in that program, mostly miss the surges that carry much
-    # of the rate. Long runs give 1.3e-7 there.
+    # At (5, 10) long runs give 1.5(1)e-7. With even shares of walkers, as in that program, runs
+    # of its length scatter by more than a factor of 2 there, and are usually low.
     if expected < 1e-9 or B == 10:
         assert expected / 2 < value < expected * 2
     else:
@@ -161,8 +160,7 @@ def test_reference_rates_of_eigenvalues(A, B, expected):
 @pytest.mark.slow
 @pytest.mark.parametrize(("B", "N", "alpha", "expected"), LINK_RATES)
 def test_reference_rates_of_links(B, N, alpha, expected):
-    value, error = rate(A=1, B=B, N=N, alpha=alpha, time=3, replicas=6)
-    print(f"{value:.3g} ± {error:.2g}")
+    value, _ = rate(A=1, B=B, N=N, alpha=alpha, time=3, replicas=6)
     assert expected / 2 < value < expected * 2
 
 
@@ -178,9 +176,18 @@ def test_reference_rates_of_links(B, N, alpha, expected):
 )
 def test_rates_hold_at_half_the_step(keys):
     whole, half = rate(A=1, **keys), rate(A=1, **keys, dt=point(A=1, **keys).dt.item() / 2)
-    print(whole, half)
     assert distance(whole, half) < 3
     assert np.hypot(whole[1], half[1]) < 0.2 * whole[0]
+
+
+@pytest.mark.slow
+def test_a_slow_way_out_is_never_trusted_after_a_short_burn_in():
+    keys = EIGENVALUES | {"A": 1, "B": 0.41}
+    hasty = summary(**keys, replicas=16, seed=range(6))
+    settled = summary(**keys, burn_in=16, time=48, replicas=12)
+    assert hasty["replica_rate"].mean() < 0.7 * settled["escape_rate"]
+    assert set(hasty["reason"]) <= {"short_burn_in", "unresolved"}
+    assert settled["reason"] == ["none"]
 
 
 @pytest.mark.slow
@@ -188,7 +195,7 @@ def test_two_errors_cover_the_pooled_rate():
     data = summary(**EIGENVALUES, A=1, B=0.49, seed=range(50))
     pooled = data["replica_rate"].mean()
     covered = abs(data["escape_rate"] - pooled) < 2 * data["escape_rate_error"]
-    print(pooled, covered.sum(), np.median(data["escape_rate_error"]) / pooled, data["reason"])
+    assert data["reason"].count("none") >= 45
     assert 5e-8 < pooled < 2e-7
     assert covered.mean() >= 0.85
     # Nor are the errors too wide.

@@ -1,6 +1,7 @@
 """Weighted ensembles, reduced to the stored variables of their points, and the verdict on those."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gaugecool.kernels.dynamics.recipe import Floats
 from gaugecool.kernels.sampling.ensemble_plan import Escapes, Plan
@@ -55,14 +56,19 @@ def standard_error(samples: Floats) -> Floats:
     return np.asarray(samples.std(axis=1, ddof=1) * student / np.sqrt(count))
 
 
+def _has_trend(early: Floats, whole: Floats) -> NDArray[np.bool_]:
+    """Whether the halves of the measurement differ. Near the sharp curve the way out is slow."""
+    # Each ensemble's own share is bounded, so that no surge can hide a trend that all of them have.
+    shares = np.where(whole > 0, early / whole - 1, 0)
+    common = np.abs(shares.mean(axis=1)) > np.maximum(2.5 * standard_error(shares), 0.1)
+    return np.asarray(common | (early.mean(axis=1) < whole.mean(axis=1) / 2))
+
+
 @np.errstate(all="ignore")
 def judge_rates(data: Data, points: Points) -> Data:
     """The rate, its error, `verdict` and `reason`. It reads stored variables."""
     samples = data["replica_rate"]
     rate, error, seen = samples.mean(axis=1), standard_error(samples), samples.any(axis=1)
-    # Half the difference between the two halves of the measurement.
-    trends = data["replica_early_rate"] - samples
-    trend = np.abs(trends.mean(axis=1))
     confined, resolved = is_confined(points), error < RESOLVED * rate
     short = points.settings["time"] * points.column("N") < SHORTEST_TIME
     few = np.bool_(samples.shape[1] < FEWEST_REPLICAS)
@@ -78,7 +84,7 @@ def judge_rates(data: Data, points: Points) -> Data:
         "coarse_step": confined | coarse,
         "few_ensembles": few,
         "few_samples": short,
-        "short_burn_in": (trend > 3 * standard_error(trends)) & (trend > 0.1 * rate),
+        "short_burn_in": _has_trend(data["replica_early_rate"], samples),
         "none": np.True_,
     }
     codes = [list(REASONS).index(name) for name in findings]
