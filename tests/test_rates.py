@@ -149,7 +149,7 @@ def test_n_optimally_cooled_links_escape_n_times_as_often():
 @pytest.mark.parametrize(("A", "B", "expected"), EIGENVALUE_RATES)
 def test_reference_rates_of_eigenvalues(A, B, expected):
     value, error = rate(**EIGENVALUES, A=A, B=B, replicas=256 if expected < 1e-15 else 16)
-    # At (5, 10) long runs give 1.5(1)e-7. With even shares of walkers, as in that program, runs
+    # At (5, 10) long runs give 1.6(1)e-7. With even shares of walkers, as in that program, runs
     # of its length scatter by more than a factor of 2 there, and are usually low.
     if expected < 1e-9 or B == 10:
         assert expected / 2 < value < expected * 2

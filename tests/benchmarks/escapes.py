@@ -47,8 +47,9 @@ def _rare_rate(seed):
 def escape_rates(seeds=SEEDS, rounds=5):
     rows, plain_steps = [], []
     for name, (keys, length) in PROCESSES.items():
-        plain = keys | {"replicas": 32, "time": length * 2 * WALKERS / 32}
         walkers = keys | {"replicas": 2, "time": length, "measure": "escape_rate"}
+        dt = Points.spread_over(gc.Sweep(**walkers)._settings).dt.item()
+        plain = keys | {"replicas": 32, "time": length * 2 * WALKERS / 32, "dt": dt}
         costs = interleaved({"a": partial(_step, plain), "b": partial(_step, walkers)}, rounds)
         rows.append([name, *map(spread, costs.values()), spread(costs["b"] / costs["a"], "×")])
         plain_steps.append(np.median(costs["a"]))
