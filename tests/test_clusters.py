@@ -22,6 +22,7 @@ from sweeps import LONG_CHAIN, SLOW, copy_package, expected
 
 import gaugecool as gc
 from gaugecool.service.cluster import connection
+from gaugecool.service.running import execute
 
 
 def other_gaugecool(folder, code):
@@ -51,9 +52,10 @@ def test_the_scheduler_is_killed(processes, scheduler, store):
     assert driver.wait(240) == 1
     assert "scheduler was lost" in driver.output()
     assert "Traceback" not in driver.output()
-    finished = snapshot(store, "status/c/**/*")
-    assert_same_bits(gc.run(gc.Sweep(**SLOW), store, progress=False), expected(SLOW))
-    assert finished.items() <= snapshot(store).items()
+    assert "scheduler was lost" in gc.status(store)["reason"]
+    pending = gc.status(store)["pending"]
+    assert 0 < execute(gc.Sweep(**SLOW), store, progress=False).computed == pending < 64
+    assert_same_bits(gc.load(store), expected(SLOW))
 
 
 @pytest.mark.slow

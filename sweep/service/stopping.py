@@ -16,7 +16,7 @@ class _Flag(threading.Event):
 
     def __init__(self) -> None:
         from distributed import get_worker
-        from distributed.utils import thread_state
+        from distributed.utils import thread_state  # type: ignore[attr-defined]
 
         super().__init__()
         self._in_dask = None
