@@ -61,7 +61,8 @@ def test_heavy_dense_where_the_drift_has_no_tail(parameters, exact, method):
         abs(np.array([*ds.observable.values, ds.density]).real - exact) < 3.5 * errors + 0.002
     ).all()
     assert errors.max() < 0.02
-    assert reasons(ds) == {"none"}
+    # At κe^μ ≈ 1 one rare visit to the zero is enough to cast doubt on a short run.
+    assert reasons(ds) <= ({"none", "near_zero"} if "time" in method else {"none"})
 
 
 def test_heavy_dense_near_a_zero_is_wrong_and_says_so():
@@ -144,6 +145,13 @@ def test_a_step_too_large_for_a_formula_is_suspect():
 def test_a_drift_beyond_all_steps_is_refused():
     with pytest.raises(gc.InputError, match=r"drift exceeds .* at mu = 30"):
         gc.Sweep(action="-exp(mu)*tr(P)", parameters={"mu": [0, 30]}, time=1)
+
+
+def test_a_zero_of_high_order_misleads_from_afar():
+    parameters = {"beta": -2, "order": 8, "c": 1.95 + 2j}
+    ds = run(action=ONE_ZERO, parameters=parameters, time=40, seed=range(8)).sel(k=1)
+    assert (abs(ds.observable - ds.exact) > 0.5).all()
+    assert reasons(ds) == {"near_zero"}
 
 
 @pytest.mark.parametrize("method", [{}, {"alpha": 10}])
@@ -230,7 +238,7 @@ def test_a_formula_compiles_once_whatever_its_parameters(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [name for name in ACTION_GRIDS if "short" in name or "zero in SU(2), second" in name]
+    "name", [name for name in ACTION_GRIDS if "short" in name or "third" in name]
 )
 def test_no_trusted_point_is_off(name):
     counts = tally(ACTION_GRIDS[name])

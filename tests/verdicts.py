@@ -113,13 +113,26 @@ _SECOND_ACTIONS = {
     "stabilized SU(3), α = 0 and 0.5": SU3
     | {"alpha": [0, 0.5], "N": 2, "stabilization": [3e-4, 0.1, 30, 1e4]},
 }
-# The thresholds for zeros, walls and stabilization were chosen on the first grids alone.
+_THIRD_OF_ONE_ZERO = _formula(
+    ONE_ZERO,
+    {"alpha": 7, "seed": 11},
+    beta=[-1.7, -0.9, -0.2 + 0.2j, 1.2],
+    order=[2, 6, 7, 12],
+    c=_plane([0.5, 1.2, 1.7, 2.2, 3, 4.5], [0, 0.15, 0.55, 1.1, 1.6, 2.5]),
+)
+_LENGTHS = {"short": 40, "long": 600}
+# The thresholds for zeros, walls and stabilization were chosen on the first grids. The allowance
+# for a zero's order came from the second grid of one zero, which therefore has a third.
 ACTION_GRIDS = {
     f"{name}, first grid": keys | {"time": 1000} for name, keys in _FIRST_ACTIONS.items()
 } | {
     f"{name}, second grid, {length}": keys | {"time": time, "seed": 7}
     for name, keys in _SECOND_ACTIONS.items()
-    for length, time in (("short", 40), ("long", 600))
+    for length, time in _LENGTHS.items()
+}
+ACTION_GRIDS |= {
+    f"one zero in SU(2), third grid, {length}": _THIRD_OF_ONE_ZERO | {"time": time}
+    for length, time in _LENGTHS.items()
 }
 # Chains that never come this near stay clear of every zero.
 CLEARANCE = 0.25

@@ -87,11 +87,11 @@ def judge(data: Data, points: Points) -> Data:
         "diverged": data["status"] == Status.DIVERGED,
         "boundary_term": escaped & _has_boundary_term(data),
         "stabilization_bias": pushed & _has_boundary_term(data),
+        "walled": walled,
         "near_zero": (nearness > NEAR) & (near_share > NEAR_SHARE),
         "escapes": escaped,
         "stabilized": pushed,
         "drift_tail": large_drift & (drift_share > NEGLIGIBLE_SHARE),
-        "walled": walled,
         "large_step": data["step_error"] > tolerance + error,
         "few_samples": ~(time > 20 * tau)
         | (time * replicas * links < 200)

@@ -12,7 +12,7 @@ from gaugecool.kernels.dynamics.expressions import Node
 from gaugecool.kernels.dynamics.formulas.gradients import Gradient, gradient
 from gaugecool.kernels.dynamics.formulas.lowering import lowered
 from gaugecool.kernels.dynamics.formulas.survey import Survey, survey
-from gaugecool.kernels.dynamics.formulas.terms import Graph, needed
+from gaugecool.kernels.dynamics.formulas.terms import Graph, Term, needed
 from gaugecool.kernels.dynamics.formulas.values import Constants, diagonal_loop, times
 from gaugecool.kernels.dynamics.parts import Action, Loop
 from gaugecool.kernels.dynamics.recipe import Floats, Recipe, Values
@@ -23,12 +23,20 @@ from gaugecool.kernels.simd.memory import Rows
 LEAST_STRENGTH = 1e-6
 
 
+def _pole(divisor: Term, order: Term) -> Gradient:
+    """A zero of an order above 4 counts as nearer: it holds chains off, and misleads them still."""
+    slope, reach = gradient(divisor, of_logarithm=True), order.apply("reach")
+    if order.operation == "number" and abs(order.value) <= 4:
+        return slope
+    return slope._replace(by_p=slope.by_p * reach, by_q=slope.by_q * reach)
+
+
 class _Derived:
     """The gradients of the action, and of the logarithm of each of its divisors."""
 
     def __init__(self, n: int, action: Node) -> None:
         self.n, self.action = n, gradient(lowered(Graph(n), action))
-        self.poles = [gradient(x, of_logarithm=True) for x in self.action.divisors]
+        self.poles = [_pole(*divisor) for divisor in self.action.divisors.items()]
         terms = [term for each in (self.action, *self.poles) for term in (each.by_p, each.by_q)]
         self.constants = Constants(terms)
         self.operations = [term for term in needed(terms) if term.has_loop]

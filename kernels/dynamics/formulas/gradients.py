@@ -10,11 +10,14 @@ from gaugecool.kernels.dynamics.formulas.terms import Term, needed
 
 
 class Gradient(NamedTuple):
-    """P ∂f/∂P = by_p P − by_q P⁻¹. It is singular where one of the `divisors` vanishes."""
+    """P ∂f/∂P = by_p P − by_q P⁻¹. It is singular where one of the `divisors` vanishes.
+
+    Each comes with its power in e^f, or with 1 if it has none that is constant.
+    """
 
     by_p: Term
     by_q: Term
-    divisors: list[Term]
+    divisors: dict[Term, Term]
 
 
 class _Weights:
@@ -94,4 +97,5 @@ def gradient(result: Term, *, of_logarithm: bool = False) -> Gradient:
         if term in plain.of and term.operands:
             _pass_on(term, plain.of[term], plain, logs)
     by_p, by_q = (plain.of.get(graph.term(leaf), graph.of(0)) for leaf in "PQ")
-    return Gradient(by_p, by_q, _divisors(result))
+    powers = {term: power for term, power in logs.of.items() if not power.has_loop}
+    return Gradient(by_p, by_q, {x: powers.get(x, graph.of(1)) for x in _divisors(result)})

@@ -23,6 +23,7 @@ _IN_NUMPY: dict[str, Callable[..., Any]] = {
     "power": lambda base, exponent: np.power(base + 0j, exponent),
     "log": lambda z: np.log(z + 0j),
     "sqrt": lambda z: np.sqrt(z + 0j),
+    "reach": lambda order: np.maximum(np.abs(order) / 2 - 1, 1) + 0j,
     "tr": lambda m: m.sum(axis=0),
     "det": lambda m: m.prod(axis=0),
     **{name: getattr(np, name) for name in ("exp", "sin", "cos", "sinh", "cosh")},
