@@ -18,7 +18,7 @@ def tallies(finished):
     return np.array(list(vars(finished.results()).values()))
 
 
-@pytest.mark.parametrize("keys", [EIGENVALUES | {"A": 1, "B": 2}, LINKS])
+@pytest.mark.parametrize("keys", [EIGENVALUES | {"A": 1, "B": 2}, LINKS | {"B": 2}])
 def test_bits_depend_on_neither_width_nor_slices_nor_a_checkpoint(keys):
     points = point(**keys | BRIEF)
     whole = ensembles(points, walkers=256)

@@ -200,3 +200,8 @@ def test_two_errors_cover_the_pooled_rate():
     assert covered.mean() >= 0.85
     # Nor are the errors too wide.
     assert np.median(data["escape_rate_error"]) < 1.6 * data["escape_rate"].std(ddof=1)
+
+
+def test_walkers_that_would_not_fit_in_memory_are_refused():
+    with pytest.raises(gc.InputError, match="walkers of one ensemble"):
+        gc.Sweep(measure="escape_rate", group="SU(8)", beta=1, N=1024, alpha=1)

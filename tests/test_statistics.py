@@ -1,44 +1,18 @@
-"""More time, more replicas, `precision` and `pool`."""
+"""More time, more replicas, and `precision`."""
 
-import os
-import random
-import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
-from processes import assert_same_bits, snapshot, wait_until, write_sweep
-from test_faults import patched
+from growing import FORMULA, KEYS, RATES, error, reasons, run
+from processes import assert_same_bits, snapshot
 
 import gaugecool as gc
 from gaugecool.compute import goals
 from gaugecool.compute.batches import Batch
 from gaugecool.service.running import execute
-from gaugecool.store.reasons import REASONS, Verdict
-
-KEYS = {"model": "eigenvalues", "A": [0, 1, 4], "B": [0.1, 0.2], "time": 100}
-RATES = {"measure": "escape_rate", "A": 1, "B": [0.2, 1.0], "time": 4, "replicas": 4, "burn_in": 1}
-FORMULA = {
-    "A": None,
-    "B": None,
-    "action": "-b*tr(P)",
-    "parameters": {"b": [0.5, 1]},
-    "observables": {"square": "tr(P)^2"},
-}
-
-
-def run(store=None, workers=None, **keys):
-    return gc.run(gc.Sweep(**KEYS | keys), store, workers=workers, progress=False).compute()
-
-
-def error(ds):
-    return np.hypot(ds.error_real, ds.error_imag).sel(k=1)
-
-
-def reasons(ds):
-    return np.array(list(REASONS))[ds.reason.values]
+from gaugecool.store.reasons import Verdict
 
 
 @pytest.fixture
@@ -281,173 +255,3 @@ def test_stopping_at_a_precision_neither_biases_the_mean_nor_shrinks_the_error()
         pulls = pulls[np.isfinite(pulls)]
         assert 0.63 < (abs(pulls) < 1).mean() < 0.73
         assert abs(pulls.mean()) < 0.1
-
-
-def test_pool_joins_seeds():
-    ds = run(seed=[0, 1, 2, 3], time=3, A=[1, 4])
-    assert set(reasons(ds.sel(A=1)).ravel()) == {"few_samples"}
-    pooled = gc.pool(ds)
-    assert "seed" not in pooled.coords
-    assert pooled.sizes["replica"] == pooled.replicas == 32
-    assert np.allclose(pooled.observable, ds.observable.mean("seed"))
-    assert np.allclose(pooled.error_real, np.sqrt((ds.error_real**2).sum("seed")) / 4)
-    assert (pooled.y_histogram.values == ds.y_histogram.sum("seed").values).all()
-    assert (pooled.y_max.values == ds.y_max.max("seed").values).all()
-    longer = run(seed=list(range(4)), time=20, A=1, B=0.1)
-    assert set(reasons(longer)) == {"few_samples"}
-    assert reasons(gc.pool(longer)) == "none"
-
-
-def test_pool_weighs_by_time_and_leaves_out_what_is_masked(tmp_path):
-    first, second = run(seed=0, replicas=2), run(seed=1, time=300, replicas=4)
-    both = xr.concat([first, second], "seed", coords="different", compat="equals", join="outer")
-    pooled = gc.pool(both)
-    assert np.allclose(pooled.observable, (first.observable + 6 * second.observable) / 7)
-    assert (pooled.replica_count == 6).all()
-    masked = gc.pool(both.where((both.seed == 1) & (both.A > 0)))
-    assert masked.status.sel(B=0.1).values.tolist() == [0, 1, 1]
-    assert np.allclose(masked.observable[1:], second.observable[1:])
-    gc.export(pooled, tmp_path / "pooled.nc")
-    assert np.array_equal(gc.load(tmp_path / "pooled.nc").observable, pooled.observable)
-    gc.export(pooled, tmp_path / "pooled.csv")
-
-
-def test_pool_judges_runs_of_very_different_length():
-    def pooled(keys, short, long):
-        parts = [run(**keys | {"time": time, "seed": time}) for time in (short, long)]
-        return parts, gc.pool(xr.concat(parts, "seed", coords="different", compat="equals"))
-
-    assert set(reasons(pooled({}, 5, 1000)[1]).ravel()) == {"none"}
-    (short, long), both = pooled(RATES | {"B": 1.0}, 1, 9)
-    weighted = 0.1 * short.replica_rate.mean() + 0.9 * long.replica_rate.mean()
-    assert float(both.escape_rate) == pytest.approx(float(weighted))
-
-
-def test_pool_takes_rates_lists_of_points_and_joined_sweeps():
-    rates = run(**RATES, seed=[0, 1])
-    assert np.allclose(gc.pool(rates).escape_rate, rates.replica_rate.mean(("seed", "replica")))
-    listed = run(A=None, B=None, points=[{"A": 2, "B": 0}, {"A": 1, "B": 0.2}], seed=[0, 1])
-    assert gc.pool(listed).A.values.tolist() == [2, 1]
-    parts = [run(seed=[0, 1], burn_in=burn_in) for burn_in in (3, 4)]
-    joined = gc.pool(xr.concat(parts, "burn_in"))
-    assert np.array_equal(joined.observable.sel(burn_in=4), gc.pool(parts[1]).observable)
-
-
-@pytest.mark.parametrize(
-    ("change", "dim", "words"),
-    [
-        (lambda ds: ds, "A", "different points"),
-        (lambda ds: ds.sel(seed=0), "seed", "no dimension 'seed'"),
-        (lambda ds: ds.sel(seed=[0, 0]), "seed", "occurs twice"),
-        (lambda ds: xr.concat([ds, ds], "run"), "run", "occurs twice"),
-        (lambda ds: ds.sel(k=1), "seed", "Pool first"),
-        (lambda ds: ds.isel(replica=[0]), "seed", "Pool first"),
-        (lambda ds: ds.drop_vars("y_histogram"), "seed", "no y_histogram"),
-    ],
-)
-def test_pool_refuses_what_would_be_wrong(change, dim, words):
-    with pytest.raises(gc.InputError, match=words):
-        gc.pool(change(run(seed=[0, 1], time=2)), dim)
-
-
-def whole_points(ds, before, after):
-    """For each finished point, whether it is exactly `before`. Any other is exactly `after`."""
-    ds, alike = ds.compute(), []
-    for other in (before, after):
-        same = xr.ones_like(ds.status, bool).values
-        for name in ("observable", "error_real", "y_histogram", "time_measured", "segments"):
-            equal = ds[name].values == other[name].values
-            same = same & equal.reshape(*same.shape, -1).all(axis=-1)
-        alike.append(same)
-    assert (alike[0] | alike[1] | (ds.status.values == 0)).all()
-    return alike[0]
-
-
-DIE_AT_A_WRITE = """
-import itertools, os, pathlib, signal
-writes, rename = itertools.count(), pathlib.Path.replace
-def replace(draft, path):
-    rename(draft, path)
-    if {} in str(path) and next(writes) == {}:
-        os.kill(os.getpid(), signal.SIGKILL)
-pathlib.Path.replace = replace
-"""
-
-
-@pytest.mark.parametrize(
-    ("file", "count"),
-    [
-        ("observable/c", 0),
-        *(
-            pytest.param(*point, marks=pytest.mark.slow)
-            for point in [
-                ("replica_mean/c", 0),
-                ("_run/zarr.json", 0),
-                ("_run/parts", 0),
-                ("_run/journals", 0),
-                ("status/c", 0),
-                ("status/c", 1),
-            ]
-        ),
-    ],
-)
-def test_a_kill_at_any_write_leaves_whole_points(processes, tmp_path, store, file, count):
-    more = {"time": 400, "replicas": 12}
-    before, _ = run(store), run(tmp_path / "whole")
-    after = run(tmp_path / "whole", **more)
-    script = patched(DIE_AT_A_WRITE.format(repr(file), count))
-    arguments = ["run", write_sweep(tmp_path, KEYS | more), "--out", store]
-    assert processes.start([*script, *arguments]).wait() == -9
-    untouched = snapshot(store)
-    assert (gc.load(store).status == 1).all()
-    whole_points(gc.load(store), before, after)
-    whole_points(xr.open_zarr(store, drop_variables=["replica_mean", "diverged_at"]), before, after)
-    assert snapshot(store) == untouched
-    assert_same_bits(run(store, **more), after)
-    assert_same_bits(xr.open_zarr(store), after)
-    assert [path.name for path in snapshot(store, "_run/**/*")] == ["zarr.json"]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("more", [{"time": 12_000}, {"time": 1e6, "precision": 0.003}])
-def test_kills_at_random_moments_give_the_uninterrupted_bits(processes, tmp_path, store, more):
-    keys, rng = {"A": [a / 8 for a in range(16)], "B": [0.1, 0.2, 0.3]}, random.Random(0)
-    before, _ = run(store, **keys), run(tmp_path / "whole", **keys)
-    after = run(tmp_path / "whole", **keys | more)
-    file = write_sweep(tmp_path, KEYS | keys | more)
-    for _ in range(4):
-        saved = snapshot(store, "_run/parts/*").keys()
-        driver = processes.gaugecool(
-            "run", file, "--out", store, "--checkpoint", 0.1, "--workers", 1
-        )
-        wait_until(lambda saved=saved: set(store.glob("_run/parts/c*")) - saved)
-        time.sleep(rng.uniform(0, 0.3))
-        driver.kill()
-        driver.wait()
-        left = whole_points(gc.load(store), before, after)
-    assert left.any()
-    assert_same_bits(run(store, **keys | more), after)
-
-
-def test_a_rewritten_chunk_is_on_the_disk_before_its_status(store, monkeypatch):
-    run(store, A=1, B=0.1)
-    events, sync, rename = [], os.fsync, os.replace
-
-    def name(path):
-        return os.path.relpath(path, store)
-
-    def syncing(descriptor):
-        events.append(("sync", name(Path(f"/proc/self/fd/{descriptor}").readlink())))
-        sync(descriptor)
-
-    def renaming(draft, path):
-        rename(draft, path)
-        if ("sync", name(draft)) in events:
-            events.append(("synced file", name(Path(path).parent)))
-
-    monkeypatch.setattr(os, "fsync", syncing)
-    monkeypatch.setattr(os, "replace", renaming)
-    ds = run(store, A=1, B=0.1, time=200)
-    _, vouching = (i for i, event in enumerate(events) if event == ("synced file", "status"))
-    for variable in set(ds.data_vars) - {"status"}:
-        assert {("synced file", variable), ("sync", variable)} <= set(events[:vouching])

@@ -76,9 +76,19 @@ def test_short_runs_say_so():
     assert reasons(trapped) <= {"replicas_disagree", "few_samples"}
 
 
-def test_a_large_step_is_suspect():
+@pytest.mark.parametrize("keys", [{"scheme": "euler", "dt": 0.02}, {"alpha": 10, "dt": 0.12}])
+def test_a_large_step_is_suspect(keys):
     with pytest.warns(gc.SweepWarning, match="too large"):
-        assert reasons(run(model="links", A=3, B=0.05, dt=0.02, time=1e4)) == {"large_step"}
+        assert reasons(run(model="links", A=3, B=0.05, time=1e4, **keys)) == {"large_step"}
+
+
+@pytest.mark.filterwarnings("ignore:dt = ")
+def test_own_observables_are_extrapolated_too():
+    ds = run(A=3, B=0.05, dt=[0.05, 0.1], time=2000, observables={"twice": "2*tr(P)"})
+    limit = gc.extrapolate(ds).sel(k=1)
+    np.testing.assert_allclose(limit.twice, 2 * limit.observable, rtol=1e-9)
+    np.testing.assert_allclose(limit.twice_error_real, 2 * limit.error_real, rtol=1e-6)
+    np.testing.assert_allclose(limit.twice_exact, 2 * limit.exact, rtol=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore:dt = ")

@@ -6,6 +6,7 @@ import xarray as xr
 from gaugecool.analysis.datasets import tidy
 from gaugecool.errors import InputError
 from gaugecool.kernels.dynamics.process import EIGENVALUE_SCHEMES
+from gaugecool.spec.formulas import SUFFIXES
 
 
 def _fit(x: xr.DataArray, y: xr.DataArray, error: xr.DataArray) -> list[xr.DataArray]:
@@ -29,6 +30,8 @@ def extrapolate(ds: xr.Dataset) -> xr.Dataset:
     Besides `observable`, `error_real`, `error_imag` and `exact`, it holds the fit's `chi_squared`,
     `degrees_of_freedom` and `p_value`, over both parts. A small p_value means that the largest
     steps are too large. Steps that diverged are left out, and fewer than two give NaN.
+    The sweep's own `observables` are fitted too, each with its NAME_error_real, NAME_error_imag
+    and NAME_exact.
     """
     from scipy.special import chdtrc
 
@@ -37,7 +40,9 @@ def extrapolate(ds: xr.Dataset) -> xr.Dataset:
         raise InputError(
             "Extrapolation needs two steps or more. Give an axis, as in dt = [0.02, 0.04]."
         )
-    data = ds[["observable", "error_real", "error_imag", "exact"]].compute()
+    own = [name for name in map(str, ds) if all(name + suffix in ds for suffix in SUFFIXES)]
+    names = [name + suffix for name in own for suffix in SUFFIXES]
+    data = ds[["observable", "error_real", "error_imag", "exact", *names]].compute()
     scheme = data["scheme"].reset_coords(drop=True)
     order = xr.apply_ufunc(np.vectorize(lambda name: EIGENVALUE_SCHEMES[name].order), scheme)
     x = (data["dt"] / data["dt"].max()) ** order
@@ -53,10 +58,21 @@ def extrapolate(ds: xr.Dataset) -> xr.Dataset:
         "degrees_of_freedom": (freedom, "of χ²"),
         "p_value": (chdtrc(freedom.where(freedom > 0), chi_squared), "chance of a larger χ²"),
     }
+    for name in own:
+        real, error_real, *_ = _fit(x, data[name].real, data[f"{name}_error_real"])
+        imag, error_imag, *_ = _fit(x, data[name].imag, data[f"{name}_error_imag"])
+        variables |= {
+            name: (real + 1j * imag, f"⟨{name}⟩ at dt = 0"),
+            f"{name}_error_real": (error_real, variables["error_real"][1]),
+            f"{name}_error_imag": (error_imag, variables["error_imag"][1]),
+            f"{name}_exact": (data[f"{name}_exact"].mean("dt"), variables["exact"][1]),
+        }
     dims = [dim for dim in data.observable.dims if dim != "dt"]
     return xr.Dataset(
         {
-            name: values.transpose(*dims).drop_attrs(deep=False).assign_attrs(description=text)
+            name: values.transpose(*dims, missing_dims="ignore")
+            .drop_attrs(deep=False)
+            .assign_attrs(description=text)
             for name, (values, text) in variables.items()
         }
     )

@@ -126,7 +126,7 @@ class _Strengths:
 
 
 def _table(ds: xr.Dataset, rate: float) -> tuple[xr.Dataset, list[float], str]:
-    """With what the helpers of figures expect of results; the sweep's α; and the heading's fact."""
+    """The table, labelled as figures expect of results; the sweep's α; the heading's fact."""
     table = cooling_table(ds, rate)
     alphas = np.union1d(ds["alpha"], table["least_alpha"].fillna(float(ds["alpha"][0]))).tolist()
     table = table.assign(status=table["complete"].astype("u1")).assign_attrs(ds.attrs)

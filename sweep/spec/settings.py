@@ -27,6 +27,7 @@ from gaugecool.spec.keys import (
     key_name,
     parameter,
 )
+from gaugecool.spec.rates import WALKERS
 
 MOST_POINTS, MOST_LISTED_POINTS = 20_000_000, 100_000
 MOST_BYTES_OF_A_POINT = 2**31
@@ -261,7 +262,14 @@ def check_size(settings: Settings) -> None:
             "trace",
         )
     full_links = {"none", "gradient"} & set(values_of(settings, "cooling"))
-    state = 16 * n * n * max(values_of(settings, "N")) * settings["replicas"]
+    chain = 16 * n * n * max(values_of(settings, "N"))
+    if full_links and "measure" in settings and 2 * WALKERS * chain > MOST_BYTES_OF_A_POINT:
+        raise KeyFault(
+            f"The walkers of one ensemble need {2 * WALKERS * chain / 2**30:,.1f} GiB, and the "
+            'limit is 2. Use a smaller N, or cooling = "optimal".',
+            "N",
+        )
+    state = chain * settings["replicas"]
     if full_links and state > MOST_BYTES_OF_A_POINT:
         raise KeyFault(
             f"The links of one point need {state / 2**30:,.1f} GiB, and the limit is 2. "
