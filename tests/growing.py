@@ -1,6 +1,5 @@
 """Small sweeps that the tests of statistics let grow."""
 
-
 import numpy as np
 
 import gaugecool as gc

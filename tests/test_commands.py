@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from processes import GAUGECOOL, command, snapshot, write_sweep
 
 import gaugecool as gc
-from gaugecool.analysis.tables import with_error
+from gaugecool.analysis.tables import complex_text, with_error
 from gaugecool.service.monitoring import forecast
 from gaugecool.spec.files import examples
 
@@ -72,6 +72,11 @@ def test_show_and_csv(tmp_path, store):
 )
 def test_errors_in_brackets(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_part_that_is_only_round_off_is_shown_as_zero():
+    assert complex_text(-1e-17 + 0.5j, (1e-18, 0.012)) == "0 + 0.500(12)i"
+    assert complex_text(0.5 - 1e-17j, (0.012, 1e-18)) == "0.500(12) + 0i"
 
 
 def test_a_terminal_gets_a_bar(tmp_path, store):

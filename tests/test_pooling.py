@@ -1,6 +1,5 @@
 """`pool`"""
 
-
 import numpy as np
 import pytest
 import xarray as xr

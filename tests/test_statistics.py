@@ -1,6 +1,5 @@
 """More time, more replicas, and `precision`."""
 
-
 import numpy as np
 import pytest
 import xarray as xr

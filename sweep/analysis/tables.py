@@ -36,8 +36,8 @@ def with_error(value: float, error: float) -> str:
 def complex_text(value: complex, errors: tuple[float, float] | None = None) -> str:
     if not np.isfinite(value):
         return "–"
-    if abs(value.imag) < 1e-13 * abs(value.real):  # round-off, of a real quantity
-        value = complex(value.real)
+    round_off = 1e-13 * abs(value)  # of a real or an imaginary quantity
+    value = complex(*(part if abs(part) > round_off else 0 for part in (value.real, value.imag)))
     parts = (value.real, abs(value.imag))
     if errors is None:
         real, imaginary = (f"{part:z.4f}" for part in parts)

@@ -91,12 +91,12 @@ class Progress:
         self._printed, share = time.monotonic(), self._share()
         done = self._points == self._plan.points
         text = f"{self._points:,} of {self._plan.points:,} points, "
-        text += f"{min(share, 1 if done else 0.99):.0%}"
+        text += f"{min(self.overall(), 1 if done else 0.99):.0%}"
         if share > 1e-7:
             text += f", {timedelta(seconds=round((1 - share) / self._pace(share)))} left"
             text += " (an estimate)" if self._rough and not done else ""
         if self._redraws:
-            text = f"[{'#' * round(share * BAR_WIDTH):-<{BAR_WIDTH}}] {text}"
+            text = f"[{'#' * round(self.overall() * BAR_WIDTH):-<{BAR_WIDTH}}] {text}"
             self._width = max(self._width, len(text))
             self._stream.write("\r" + text.ljust(self._width)[: self._columns() - 1])
         else:

@@ -24,7 +24,11 @@ _OR_GIVE_UP = "If cooling is optimal already, complex Langevin cannot be relied 
 REASONS = {
     "pending": Reason(Verdict.PENDING, "not computed yet", "Run the sweep."),
     "none": Reason(Verdict.TRUSTED, "no diagnostic found fault", ""),
-    "diverged": Reason(Verdict.WRONG, "a replica diverged", f"{_COOL_MORE} Or use a smaller dt."),
+    "diverged": Reason(
+        Verdict.WRONG,
+        "a replica diverged",
+        f'With Euler, first try scheme = "splitting": the step may be at fault. {_COOL_MORE}',
+    ),
     "boundary_term": Reason(
         Verdict.WRONG, "the boundary term levels off away from zero", f"{_COOL_MORE} {_OR_GIVE_UP}"
     ),
