@@ -82,7 +82,9 @@ def reference_page():
             section = module
         blocks.append(f"### `{name}`")
         if call := signature(value):
-            blocks.append(f"```py\n{'' if name.startswith('Sweep.') else 'gc.'}{name}{call}\n```")
+            line = f"{'' if name.startswith('Sweep.') else 'gc.'}{name}{call}"
+            line = line.replace("'", '"')  # as ruff formats the manual's code
+            blocks.append(f"```py\n{line}\n```")
         assert value.__doc__, f"{name} has no docstring"
         blocks += map(_paragraph, inspect.cleandoc(value.__doc__).split("\n\n"))
     return "\n\n".join(blocks) + "\n"
