@@ -49,7 +49,7 @@ def test_the_job_script_saves_its_work_when_warned_and_when_cancelled(slurm, tmp
     slurm.run("scancel", "--batch", "--signal=USR1", job)
     wait_until(lambda: job in slurm.jobs("PENDING"))
     assert (first := saved_step(store))
-    slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+    # SLURM starts it again once its old credential has expired, and kills one that is hurried.
     log = tmp_path / f"slurm-{job}.out"
     wait_until(lambda: log.read_text().count("0 of 1 points, 0%\n") > 1)
     wait_until(lambda: progress(store)["progress"])

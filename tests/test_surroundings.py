@@ -156,7 +156,6 @@ SETTINGS_FOR_OTHER_WORK = {
 }
 COMPILER_SETTINGS = [
     {"NUMBA_OPT": "0", "NUMBA_BOUNDSCHECK": "1", "NUMBA_DEBUGINFO": "1"},
-    {"NUMBA_CPU_NAME": "generic"},
     {"NUMBA_ENABLE_AVX": "0", "NUMBA_LOOP_VECTORIZE": "0", "NUMBA_SLP_VECTORIZE": "1"},
 ]
 
@@ -172,6 +171,13 @@ def test_a_users_settings_change_no_bit(arguments, store, env):
     command(*arguments, env=env)
     assert_same_bits(gc.load(store), expected(TINY))
     assert_same_bits(xr.open_zarr(store), expected(TINY))
+
+
+@slow
+def test_a_processor_without_fma_differs_by_round_off(arguments, store):
+    env = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(store.parent / "cache")}
+    command(*arguments, env=env)
+    xr.testing.assert_allclose(gc.load(store), expected(TINY), rtol=1e-9, atol=1e-12)
 
 
 NEW_NUMBA = "import numba; numba.__version__ = '0.99.0'\n"
