@@ -28,6 +28,7 @@ try:
 except ImportError as error:
     _import_error, FunctionCache, IndexDataCacheFile = error, object, object
 
+CACHE_LINE = 64
 Program = Callable[..., None]
 log = logging.getLogger("gaugecool")
 _programs: dict[str, tuple[Program, int]] = {}
@@ -59,7 +60,7 @@ def lane_array(groups: int, rows: int, width: int) -> NDArray[np.float64]:
     """Zeros, aligned so that no vector straddles two cache lines."""
     shape = (groups, rows, width)
     spare = np.zeros(math.prod(shape) + 8)
-    start = -spare.ctypes.data % 64 // 8
+    start = -spare.ctypes.data % CACHE_LINE // 8
     return spare[start : start + math.prod(shape)].reshape(shape)
 
 
@@ -67,6 +68,9 @@ def lane_array(groups: int, rows: int, width: int) -> NDArray[np.float64]:
 def _emit(typing_context: Any, name: Any, arrays: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
         program, width = _programs[name.literal_value]
+        # Otherwise spilled vectors straddle cache lines and pages, as the stack happens to lie.
+        builder.function.attributes.alignstack = CACHE_LINE
+        builder.function.attributes.add("noinline")  # llvmlite writes no alignment on its own
         arguments = []
         for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[1]), strict=True):
             array = context.make_array(kind)(context, builder, value)
