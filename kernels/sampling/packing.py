@@ -23,7 +23,7 @@ class Packing:
     def write(self, name: str, values: Floats) -> None:
         """Set the first rows of an array from (chain, row)."""
         chains = np.argsort(self._places).clip(max=self.count - 1)
-        lanes = values[chains].reshape(self.groups, self.width, -1).transpose(0, 2, 1)
+        lanes = values.take(chains, axis=0).reshape(self.groups, self.width, -1).transpose(0, 2, 1)
         self.arrays[name][:, : values.shape[1]] = lanes
 
     def by_row(self, name: str, rows: slice = slice(None)) -> Floats:

@@ -5,6 +5,7 @@ This is Wolff's Γ-method (Comput. Phys. Commun. 156 (2004) 143) with the blocks
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,7 @@ def _summed_covariance(deviations: Floats, frozen: Floats) -> Floats:
     blocks, _, replicas = deviations.shape
     count = replicas * blocks
 
+    @cache
     def gamma(lag: int) -> Floats:
         products = np.einsum("bsr,bsr->sr", deviations[lag:], deviations[: blocks - lag])
         return np.asarray(products.sum(axis=1) / (replicas * (blocks - lag)))

@@ -103,7 +103,8 @@ def _theory(points: Points) -> Data:
 def _boundary_terms(results: Results, schedule: Schedule, points: Points) -> Data:
     """B(Y) sums the shells below Y. Blocks are long, so their scatter gives the error."""
     sizes = block_sizes(schedule.diagnoses, schedule.boundary_blocks)
-    sums, replicas = _split(results.shell_sums, points), points.settings["replicas"]
+    sums = _split(results.shell_sums, points)[:, :-1]  # the last shell lies beyond all cutoffs
+    replicas = points.settings["replicas"]
     for shell in range(1, sums.shape[1]):
         sums[:, shell] += sums[:, shell - 1]
     samples, blocks = sizes.sum() * replicas, len(sizes) * replicas
@@ -111,11 +112,10 @@ def _boundary_terms(results: Results, schedule: Schedule, points: Points) -> Dat
     deviations = centre(sums, mean, sizes)
     scatter = np.einsum("b...,b...->...", deviations, deviations).sum(axis=-1)
     error = np.sqrt(scatter * blocks / (blocks - 1)) / samples
-    # The last shell lies beyond all cutoffs.
     return {
-        "boundary_term": (mean[:-1, 0] + 1j * mean[:-1, 1]).T,
-        "boundary_error_real": error[:-1, 0].T,
-        "boundary_error_imag": error[:-1, 1].T,
+        "boundary_term": (mean[:, 0] + 1j * mean[:, 1]).T,
+        "boundary_error_real": error[:, 0].T,
+        "boundary_error_imag": error[:, 1].T,
     }
 
 
@@ -138,6 +138,10 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
     def over_replicas(tally: Floats) -> Floats:
         return np.asarray(_split(tally, points).sum(axis=-1))
 
+    def counts(histogram: Floats) -> Floats:
+        """Whole numbers add exactly in any order, and this one is fast."""
+        return np.asarray(np.einsum("bpr->pb", _split(histogram, points)))
+
     sizes = block_sizes(schedule.samples, schedule.blocks)
     block_sums, of_formula = _split(results.block_sums, points), {}
     if schedule.recipe.action:
@@ -145,7 +149,7 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
         sums = block_sums[:, moments_only], _split(results.squares, points)[moments_only]
         of_formula["replica_scatter"] = _replica_scatter(*sums, sizes)
         of_formula["nearness_max"] = _by_point(results.nearness_max, points).max(axis=1)
-        of_formula["pole_histogram"] = over_replicas(results.pole_histogram).T
+        of_formula["pole_histogram"] = counts(results.pole_histogram)
     series = estimate(block_sums, over_replicas(results.squares), sizes)
     own = _own_observables(series, list(points.settings.get("observables", ())))
     diverged_step = _by_point(results.diverged_step, points)
@@ -166,8 +170,8 @@ def summarize(results: Results, schedule: Schedule, points: Points) -> Data:
         "delta_f_max": _by_point(results.delta_f_max, points).max(axis=1),
         "diverged_at": np.where(diverged_step > 0, diverged_step * points.dt[:, None], np.nan),
         "overshoots": _by_point(results.overshot, points).sum(axis=1).astype(np.int64),
-        "y_histogram": over_replicas(results.y_histogram).T,
-        "drift_histogram": over_replicas(results.drift_histogram).T,
+        "y_histogram": counts(results.y_histogram),
+        "drift_histogram": counts(results.drift_histogram),
         "delta_f": _by_point(results.delta_f, points),
         "eigenvalues": _by_point(results.eigenvalues, points),
         "status": np.where(diverged, Status.DIVERGED, Status.DONE),

@@ -95,10 +95,14 @@ class _Results:
         owners, data = self._owners[places], {}
         for owner in np.unique(owners).tolist():
             chosen = owners == owner
+            rows = self._rows[places[chosen]]
             for name, values in self._summaries[owner].items():
+                if len(rows) == len(places):
+                    data[name] = values.take(rows, axis=0)
+                    continue
                 if name not in data:
                     data[name] = np.empty((len(places), *values.shape[1:]), values.dtype)
-                data[name][chosen] = values[self._rows[places[chosen]]]
+                data[name][chosen] = values[rows]
         self._owners[places] = -1
         self._summaries = {x: y for x, y in self._summaries.items() if x in self._owners}
         return data

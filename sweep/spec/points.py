@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
@@ -35,6 +35,17 @@ def _ladder(rungs: tuple[float, ...]) -> Floats:
 def _rounded_down(steps: Floats, rungs: tuple[float, ...]) -> Floats:
     ladder = _ladder(rungs)
     return ladder[(np.searchsorted(ladder, steps * (1 + 1e-9)) - 1).clip(0)]
+
+
+def _distinct_rows(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each distinct row first stands, and each row's place among them."""
+    codes = np.zeros(len(columns[0]), np.intp)
+    for values in columns:
+        if (values != values[:1]).any():  # most keys are fixed, and sorting is slow
+            distinct, places = np.unique(values, return_inverse=True)
+            codes = codes * len(distinct) + places
+    _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
+    return firsts, places
 
 
 @dataclass
@@ -76,11 +87,7 @@ class Points:
         action = read(self.settings["action"]) if "action" in self.settings else None
         observables = tuple(map(read, self.settings.get("observables", {}).values()))
         columns = self.column("scheme"), self.column("cooling"), self.column("stabilization") > 0
-        codes = np.zeros(len(self), np.intp)
-        for values in columns:
-            distinct, places = np.unique(values, return_inverse=True)
-            codes = codes * len(distinct) + places
-        _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
+        firsts, places = _distinct_rows(columns)
         recipes = [
             Recipe(self.n, scheme, cooling or None, action, observables, stabilized)
             for scheme, cooling, stabilized in zip(
@@ -246,13 +253,13 @@ class Points:
         """The positions of the points that can share vectors. The settings must give a time."""
         kinds, places = self._kinds
         columns = places, self.column("N"), self.gradient_setting("iterations"), self.dt
-        groups: dict[tuple[Any, ...], list[int]] = {}
-        for position, kind in enumerate(zip(*(values.tolist() for values in columns), strict=True)):
-            groups.setdefault(kind, []).append(position)
-        schedules: dict[Schedule, list[int]] = {}
-        for (place, *rest), positions in groups.items():
-            schedules.setdefault(self._schedule(kinds[place], *rest), []).extend(positions)
-        return {schedule: np.array(positions) for schedule, positions in schedules.items()}
+        firsts, rows = _distinct_rows(columns)
+        groups = np.split(np.argsort(rows, kind="stable"), np.bincount(rows).cumsum()[:-1])
+        schedules: dict[Schedule, list[NDArray[np.intp]]] = {}
+        for row in np.argsort(firsts):
+            place, *rest = (values[firsts[row]].item() for values in columns)
+            schedules.setdefault(self._schedule(kinds[place], *rest), []).append(groups[row])
+        return {schedule: np.concatenate(lists) for schedule, lists in schedules.items()}
 
     def _schedule(self, parts: Parts, links: int, iterations: int, dt: float) -> Schedule:
         measured, replicas = max(round(self.settings["time"] / dt), 1), self.settings["replicas"]

@@ -39,6 +39,8 @@ from gaugecool.store.variables import (
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _COMPRESSOR, _CHECKSUM = Zstd(level=1), CRC32C(location="end")
+# Entropy coding saves only 3% of a noisy float, and negative levels leave it out.
+_FLOAT_COMPRESSOR = Zstd(level=-1)
 FAILURES = f"{RUN_FOLDER}/failures"
 CHECKPOINTS = f"{RUN_FOLDER}/checkpoints"
 JOURNALS = f"{RUN_FOLDER}/journals"
@@ -149,9 +151,13 @@ class Chunk:
     def write(self, name: str, values: NDArray[Any], *, durable: bool = False) -> None:
         variable, sizes = self.variables[name], inner_sizes(self.settings)
         shape = (*self.full_shape, *(sizes[dim] for dim in variable.dims))
-        padded = np.full(shape, variable.fill, variable.dtype)
-        padded[_corner(self.shape)] = values
-        encoded = _CHECKSUM.encode(_COMPRESSOR.encode(padded.tobytes()))
+        if np.shape(values) == shape:
+            padded = np.asarray(values, variable.dtype, order="C")
+        else:
+            padded = np.full(shape, variable.fill, variable.dtype)
+            padded[_corner(self.shape)] = values
+        compressor = _FLOAT_COMPRESSOR if padded.dtype.kind in "fc" else _COMPRESSOR
+        encoded = _CHECKSUM.encode(compressor.encode(padded.reshape(-1).view(np.uint8)))
         self.location.put(self._key(name), bytes(encoded), durable=durable)
 
     def read_status(self) -> NDArray[np.uint8]:

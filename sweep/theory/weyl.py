@@ -31,11 +31,11 @@ def _su2(beta: Complexes, powers: Sequence[int]) -> Complexes:
 
     tiny = np.abs(beta) < 1e-100
     argument = 2 * np.where(tiny, 1, beta)
-    orders = {abs(abs(k) + shift) for k in powers for shift in (1, -1)} | {1}
+    orders = {abs(abs(k) + shift) for k in powers for shift in (1, -1)} - {0} | {1}
     bessel = {m: np.where(tiny, m == 1, ive(m, argument)) for m in orders}
 
     def j(m: int) -> Complexes:
-        return np.asarray(m * bessel[abs(m)] / bessel[1])
+        return np.asarray(m * bessel[abs(m) or 1] / bessel[1])
 
     with np.errstate(all="ignore"):
         values = np.stack([j(abs(k) + 1) - j(abs(k) - 1) for k in powers], axis=-1)

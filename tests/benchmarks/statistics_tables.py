@@ -81,8 +81,10 @@ print(json.dumps([seconds * 1e6 / {0}, peak, entries]))
 
 @one_core()
 def short_points(count=1_000_000):
+    run = partial(release.python, SHORT_POINTS.format(count))
+    jobs = {release.COMMIT: partial(run, released=True), "this code": partial(run, released=False)}
     rows = [
-        [name, *map(figure, release.python(SHORT_POINTS.format(count), released=released))]
-        for name, released in (("the first release", True), ("this one", False))
+        [name, spread(values[:, 0]), spread(values[:, 1]), figure(values[0, 2])]
+        for name, values in interleaved(jobs, 3).items()
     ]
     return table([f"{count:,} points", "µs a point", "peak MB", "files and folders"], rows)
