@@ -23,7 +23,8 @@ from gaugecool.service.running import execute
 
 TINY = {"A": [0, 1], "B": 0.2, "time": 1}
 MIXED = {"A": np.linspace(0.5, 2, 16).tolist(), "B": 0.1, "N": [1, 64], "dt": 1e-5, "time": 0.5}
-MIXED |= {"burn_in": 0, "seed": [0, 1]}
+# Splitting would cool optimally without stepping the links, and N would cost nothing.
+MIXED |= {"burn_in": 0, "seed": [0, 1], "scheme": "euler"}
 
 
 @contextmanager
