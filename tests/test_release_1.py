@@ -6,12 +6,17 @@ and manual, word for word. Never edit them.
 
 import json
 import re
+import shlex
+import sys
 from pathlib import Path
 
 import interface
 import pandas as pd
 import pytest
 from pages import run_examples
+from processes import assert_same_bits, command, progress, wait_until, write_sweep
+from slurm import running_slurm
+from sweeps import BRIEF, LONG_CHAIN, expected
 
 import gaugecool as gc
 
@@ -79,3 +84,37 @@ def test_its_page_on_trust(tmp_path):
     assert abs(complex(limit).real - exact.real) < 4 * float(error)
     assert gc.load(tmp_path / "results.zarr").verdict.values.tolist() == [1, 4]
     assert list((tmp_path / "figures").glob("*.png"))
+
+
+def on_clusters(store):
+    return (RELEASE / "clusters.txt").read_text().replace("/shared/results.zarr", str(store))
+
+
+@pytest.mark.slow
+def test_its_commands_for_a_cluster(processes, scheduler, tmp_path, store):
+    page = on_clusters(store).replace("tcp://scheduler:8786", scheduler.address)
+    lines = re.findall(r"^gaugecool (.*)", page, re.MULTILINE)
+    attached, detached, status, cancel = (shlex.split(line, comments=True) for line in lines)
+    processes.worker(scheduler)
+    write_sweep(tmp_path, BRIEF)
+    command(*attached, cwd=tmp_path)
+    assert_same_bits(gc.load(store), expected(BRIEF))
+
+    write_sweep(tmp_path, LONG_CHAIN | {"time": 1e8})
+    command(*detached, cwd=tmp_path)
+    wait_until(lambda: progress(store)["running"])
+    told = json.loads(command(*status).stdout)
+    assert told["running"] is True
+    assert set(told) >= set(lines[2].partition("# ")[2].split(", "))
+    command(*cancel)
+    wait_until(lambda: not progress(store)["running"])
+
+
+@pytest.mark.slow
+def test_its_program_for_slurm(processes, tmp_path, store):
+    (program,) = re.findall(r"```py\n(.*?)```", on_clusters(store), re.DOTALL)
+    write_sweep(tmp_path, BRIEF)
+    with running_slurm(processes) as slurm:
+        driver = slurm.host.start([sys.executable, "-c", program], slurm.env)
+        assert driver.wait(300) == 0, driver.output()
+    assert_same_bits(gc.load(store), expected(BRIEF))
