@@ -66,5 +66,8 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:
         text = SECTIONS[name]()
         print(text, end="\n\n", flush=True)
-        before, start, rest = PAGE.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
+        page, processor = PAGE.read_text(encoding="utf-8"), binding.get_host_cpu_name()
+        if name != "machine" and f"({processor})" not in page:
+            text += f"\n\nMeasured on another processor: {processor}."
+        before, start, rest = page.partition(f"<!-- {name} -->\n")
         PAGE.write_text(f"{before}{start}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
