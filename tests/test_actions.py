@@ -34,16 +34,15 @@ def dense(*values):
     return dict(zip(("beta", "kappa", "mu", "flavours"), values, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
         {"model": "eigenvalues"},
-        pytest.param({"alpha": 5, "N": 2}, marks=pytest.mark.slow),
-        pytest.param({"alpha": 5, "scheme": "euler", "time": 300}, marks=pytest.mark.slow),
-        pytest.param({"scheme": "euler", "time": 300}, marks=pytest.mark.slow),
-        pytest.param(
-            {"model": "eigenvalues", "scheme": "euler", "time": 200}, marks=pytest.mark.slow
-        ),
+        {"alpha": 5, "N": 2},
+        {"alpha": 5, "scheme": "euler", "time": 300},
+        {"scheme": "euler", "time": 300},
+        {"model": "eigenvalues", "scheme": "euler", "time": 200},
     ],
 )
 @pytest.mark.parametrize(
@@ -72,6 +71,7 @@ def test_heavy_dense_near_a_zero_is_wrong_and_says_so():
     assert reasons(ds) == {"near_zero"}
 
 
+@pytest.mark.slow
 def test_qcd_in_one_dimension():
     parameters = {"c": 0.8, "m": [0.5, 2], "flavours": 1}
     density = "tr((exp(m)*P - exp(-m)/P) / (2*cosh(c) + exp(m)*P + exp(-m)/P))"
@@ -127,6 +127,7 @@ def test_the_default_step_follows_from_the_action(n):
     assert sharp < gentle / 7
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:dt = ")
 @pytest.mark.parametrize(("scheme", "dt"), [("splitting", 0.05), ("euler", 0.005)])
 def test_the_measured_step_error_is_the_true_one(scheme, dt):

@@ -126,6 +126,7 @@ def test_bad_input_exits_with_2_and_touches_nothing(tmp_path, store):
     assert not store.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "count"),
     [
@@ -162,6 +163,7 @@ def test_plots_take_an_ax(name):
     assert ax.get_xlabel()
 
 
+@pytest.mark.slow
 def test_the_quick_paper(tmp_path):
     command("paper", "--quick", "--out", tmp_path)
     report = (tmp_path / "report.md").read_text()

@@ -56,7 +56,7 @@ def replace(draft, path):
         os.kill(os.getpid(), signal.SIGKILL)
     return rename(draft, path)
 gc.run(gc.Sweep(**{keys}), "warm.zarr", progress=False)
-for fatal in itertools.count(0, {stride}):
+for fatal in itertools.count():
     if os.path.exists("out.zarr"):
         shutil.copytree("out.zarr", f"killed/{{fatal}}")
     if not (child := os.fork()):
@@ -68,16 +68,16 @@ for fatal in itertools.count(0, {stride}):
 """
 
 
-@pytest.mark.parametrize("stride", [11, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize("extending", [False, True])
-def test_the_driver_is_killed_at_each_write_of_a_creation_or_extension(store, extending, stride):
+def test_the_driver_is_killed_at_each_write_of_a_creation_or_extension(store, extending):
     keys = SLOW | {"A": [0, 0.5, 1, 2], "time": 5}
     if extending:
         old = gc.run(gc.Sweep(**keys | {"A": [0, 1]}), store, progress=False).compute()
-    script = DIE_AT_EACH_WRITE.format(keys=keys, stride=stride)
+    script = DIE_AT_EACH_WRITE.format(keys=keys)
     subprocess.run([sys.executable, "-c", script], cwd=store.parent, check=True, timeout=900)
     stores = list(store.parent.glob("killed/*"))
-    assert len(stores) > 20 / stride
+    assert len(stores) > 20
     for killed in stores:
         if extending:
             assert_same_bits(gc.load(killed).sel(A=old.A), old)

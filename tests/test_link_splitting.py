@@ -149,8 +149,9 @@ def test_y_approaches_that_of_optimal_cooling():
     assert distances[2] < 0.025
 
 
-@pytest.mark.parametrize("links", [1, 4, pytest.param(16, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("alpha", [0.3, 3, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("links", [1, 4, 16])
+@pytest.mark.parametrize("alpha", [0.3, 3, 30])
 def test_the_large_step_keeps_the_medians_of_small_euler_steps(links, alpha):
     keys = {"B": 0.2, "N": links, "alpha": alpha, "burn_in": 12 / links, "time": 400 / links}
     small = {"scheme": "euler", "dt": min(0.001 / links, 0.005 / alpha)}

@@ -141,6 +141,7 @@ def test_any_two_axes_and_any_group():
     np.testing.assert_allclose(gc.localization(ds, along="mu").mu_observed, 2)
 
 
+@pytest.mark.slow
 def test_a_map_of_an_export_writes_its_tables_and_keeps_the_users_files(tmp_path):
     file, out = tmp_path / "rates.nc", tmp_path / "map"
     ds = cooled_rates(B=[0.25, 0.5], cooling=["gradient", "optimal"], seed=[0, 1])

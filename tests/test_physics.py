@@ -13,6 +13,7 @@ def run(**keys):
     return gc.run(gc.Sweep(**keys), progress=False)
 
 
+@pytest.mark.slow
 def test_the_papers_su3_chain():
     keys = {"group": "SU(3)", "N": [16, 32], "dt": 2e-5, "time": 10, "trace": 200, **PAPER}
     ds = run(cooling=["none", "optimal"], scheme="euler", **keys)
@@ -57,6 +58,7 @@ def test_splitting_never_leaves_the_strip_but_euler_does():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "keys"),
     [
@@ -64,7 +66,7 @@ def test_splitting_never_leaves_the_strip_but_euler_does():
         (4, {"alpha": 3, "N": 2, "time": 100}),
         (4, {"model": "eigenvalues", "time": 500}),
         (8, {"model": "eigenvalues", "time": 200}),
-        pytest.param(8, {"alpha": 3, "time": 100}, marks=pytest.mark.slow),
+        (8, {"alpha": 3, "time": 100}),
     ],
 )
 def test_larger_groups(n, keys):
@@ -73,6 +75,7 @@ def test_larger_groups(n, keys):
     assert point.error_real.sel(k=1) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:dt = ")
 @pytest.mark.parametrize(
     ("keys", "steps"),
@@ -95,6 +98,7 @@ def test_y_grows_with_links_and_falls_with_cooling():
     assert (y.sel(N=[4, 8]).diff("alpha") < 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"A": 1, "B": 0.2}, {"group": "SU(3)", **PAPER}])
 def test_optimally_cooled_links_are_the_eigenvalue_model(keys):
     def samples(links, **more):
@@ -136,6 +140,7 @@ def test_three_ways_to_give_couplings():
     assert run(group=3, beta="2+1i", kappa=0.5, time=1).beta2 == 2.5 - 1j
 
 
+@pytest.mark.slow
 def test_selection_finds_the_sharp_curve():
     found = gc.find_boundary([*reference.BOUNDARY_A, -1])
     np.testing.assert_allclose(

@@ -50,6 +50,7 @@ def run(page, folder):
     return run_examples((RELEASE / f"{page}.txt").read_text(), folder)
 
 
+@pytest.mark.slow
 def test_its_page_on_sweeps(tmp_path):
     assert "Computed 20 of 20 points" in run("sweeps", tmp_path)
     assert gc.status(tmp_path / "results.zarr")["pending"] == 0

@@ -99,6 +99,7 @@ def test_alpha_counts_only_under_gradient_cooling(tmp_path, store):
     assert_same_bits(gc.load(store), run(keys=LINKS, **both))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{"time": 60}, {"replicas": 12}, {"precision": 0.02, "time": 400}])
 def test_what_is_added_later_is_new_noise(source, tmp_path, store, more):
     extended = shutil.copytree(source, tmp_path / "extended.zarr")

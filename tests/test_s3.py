@@ -19,6 +19,7 @@ def server(processes, monkeypatch):
     return server
 
 
+@pytest.mark.slow
 def test_run_extend_and_repair(server):
     keys = SLOW | {"time": 5}
     gc.run(gc.Sweep(**keys | {"A": [0, 1]}), STORE, progress=False)

@@ -160,6 +160,7 @@ DAMAGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", DAMAGES)
 @pytest.mark.parametrize("name", ["observable", "diverged_at", "status", "A"])
 @pytest.mark.filterwarnings("ignore:1 status chunks")

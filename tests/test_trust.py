@@ -91,6 +91,7 @@ def test_own_observables_are_extrapolated_too():
     np.testing.assert_allclose(limit.twice_exact, 2 * limit.exact, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:dt = ")
 @pytest.mark.parametrize(
     "keys",
@@ -129,6 +130,7 @@ def test_wrong_points_are_never_trusted(case, plateau):
     assert point.drift_tail == pytest.approx(2, abs=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [(1, 0.2), (5, 1)])
 def test_right_points_stay_trusted_in_long_runs(case):
     point = run(A=case[0], B=case[1], time=2e5, replicas=32)
@@ -136,6 +138,7 @@ def test_right_points_stay_trusted_in_long_runs(case):
     assert abs(point.boundary_term.sel(cutoff=4)) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SU(2), second grid, short", "SU(2), second grid, long"])
 def test_no_trusted_su2_point_is_wrong(name):
     counts = tally(GRIDS[name])
